@@ -37,13 +37,15 @@ def joined_settings(own: str, other: str, other_wins: bool) -> tuple[str, Lost]:
     """Return the text `own` with the settings of `other`, and each value that lost to another."""
     text = own.removeprefix(BYTE_ORDER_MARK).replace("\r\n", "\n")
     text += "\n" if text and not text.endswith("\n") else ""
-    settings, merge = _read(text), _Merge(text, other_wins)
+    settings, merge = read_settings(text), _Merge(text, other_wins)
     root = _yaml().compose(text)
-    merge.mappings(root if isinstance(root, MappingNode) else None, settings, _read(other), ())
+    merge.mappings(
+        root if isinstance(root, MappingNode) else None, settings, read_settings(other), ()
+    )
     if not merge.edits:
         return own, merge.lost
     text = edited(text, 0, len(text), merge.edits)
-    if _read(text) != settings:
+    if read_settings(text) != settings:
         raise YamlError("is written in a form of YAML that cannot be edited")
     return text.replace("\n", "\r\n" if "\r\n" in own else "\n"), merge.lost
 
@@ -125,7 +127,7 @@ def _yaml() -> YAML:
     return YAML(typ="safe", pure=True)
 
 
-def _read(text: str) -> dict[object, object]:
+def read_settings(text: str) -> dict[object, object]:
     """Parse the settings, or raise a `YamlError` for a file that cannot be merged."""
     try:
         # An alias can stand for more than fits in memory.

@@ -68,6 +68,9 @@ _OLD_NAMES = {
     "processManagerCommand": "process.manager.command",
 }
 
+# The inputs that a flake declares for devenv, and that a shell with no flake can do without.
+ONLY_FOR_FLAKES = {"devenv-root", "mk-shell-bin", "nix2container"}
+
 DEVENV = ShellLibrary(
     repositories=("devenv",),
     entry_points=(),

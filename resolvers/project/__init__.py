@@ -20,6 +20,8 @@ They are supported by:
     kinds          tells whether two files at one path can be merged, and by which merger
     pruning        keeps a template's header and commented-out code out of a merged flake
     dead_comments  tells commented-out code from comments that explain
+    lone_templates gives a flake to a template that has only a `shell.nix` or a `devenv.nix`
+    devenv_hooks   keeps the git hooks of a template's devenv from working against the project's
     markers        the comment that stops a template from being added twice
     joiner_files   moves long generated functions out of the owner's files
 """

@@ -15,7 +15,7 @@ from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 
 from resolvers.common.ordering import grouped
-from resolvers.project.folders import FLAKE, Folder, numbered, slug
+from resolvers.project.folders import DEVENV_FILE, FLAKE, Folder, numbered, slug
 from resolvers.project.kinds import Version, defined_once, merger_for
 from resolvers.project.references import Reference, Use, references_in, with_new_paths
 from resolvers.syntax.positions import BYTE_ORDER_MARK
@@ -81,6 +81,10 @@ class Clashes:
         ]
         merger = merger_for(versions)
         return None if merger == "module" and self._imports_clash(path) else merger
+
+    def is_used_by_its_name(self, path: str) -> bool:
+        """Whether the template's file is a shell that nothing would read under a new name."""
+        return path in (DEVENV_FILE, "shell.nix") and path not in self._referrers
 
     @cached_property
     def _own_referrers(self) -> dict[str, list[Reference]]:

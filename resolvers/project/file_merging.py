@@ -1,8 +1,8 @@
 """Takes files of a template into the project: each is copied, merged, or given a new name.
 
 A file is merged where the project has one of the same kind at its path, such as two `shell.nix`.
-If the two turn out to conflict, the template's gets a new name instead. A `flake.nix` is never
-renamed, so a conflict there raises a `ConflictError`.
+If the two turn out to conflict, the template's gets a new name instead. A file that is used by its
+name, such as `flake.nix`, is not renamed then, so a conflict there raises a `ConflictError`.
 
 A `Folder` holds one side's files in memory. `Clashes` knows which paths hold different files on the
 two sides, which *merger* (a named way to merge, such as "flake") suits each, and the new names. A
@@ -37,6 +37,7 @@ class Taken:
     copied: set[str] = field(default_factory=set)  # the Nix files that are written as new ones
     needed: set[str] = field(default_factory=set)  # all that the Nix which is taken refers to
     dead: set[str] = field(default_factory=set)  # all that only Nix which stays behind refers to
+    replaced: set[str] = field(default_factory=set)  # those whose work the flake now does
     left_alone: list[str] = field(default_factory=list)  # the shims that both sides have
     report: Report = field(default_factory=Report)
 
@@ -74,7 +75,7 @@ def _merge_or_rename(paths: set[str], clashes: Clashes, choices: Choices) -> Rep
                 so_far = clashes.project.with_files(merged)  # two paths may be links to one file
                 merged[so_far.follow(path)] = _merged(so_far, path, clashes, choices, report)
             except ConflictError:
-                if posixpath.basename(path) == FLAKE:
+                if posixpath.basename(path) == FLAKE or clashes.is_used_by_its_name(path):
                     raise
                 failed.add(path)
         if not failed:

@@ -22,6 +22,7 @@ from resolvers.syntax.reader import read
 from resolvers.syntax.tree import Expr, Source
 
 FLAKE = "flake.nix"
+DEVENV_FILE = "devenv.nix"
 # What a folder's path leads to, as the command finds it. None if there is no file there.
 Reader = Callable[[str], str | None]
 # A file that starts so is used only from outside: nothing in it is ever read or edited.

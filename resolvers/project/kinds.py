@@ -25,6 +25,7 @@ from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_NAMES, OLD_PER_SYSTEM
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.treefmt import TREEFMT
+from resolvers.project.folders import DEVENV_FILE
 from resolvers.project.references import NOT_AS_NIX, Reference, Use
 from resolvers.request.dispatch import FALLBACK, SHELL, name_for
 from resolvers.shells.builders import builder_of
@@ -32,7 +33,7 @@ from resolvers.syntax.tree import Apply, Expr, If, Lambda, Select, SetLit, Sourc
 from resolvers.tools.calls import function_of
 
 FLAKE_PARTS = "flake-parts"
-_MODULE_FILES = ("configuration.nix", "devenv.nix", "home.nix")
+_MODULE_FILES = ("configuration.nix", "home.nix")
 _OF_FLAKE_PARTS = {"flake", "imports", "options", "perSystem", "systems"}
 _OUTPUTS = PER_SYSTEM | OLD_NAMES.keys() | {"nixosModules", "overlays"}
 _OF_A_FLAKE = {"description", "inputs", "nixConfig", "outputs"}
@@ -142,6 +143,8 @@ def _kind(version: Version) -> str | None:
     is_for_treefmt = any("treefmt" in attributes for attributes in under)
     if is_set and ("projectRootFile" in names or (is_for_treefmt and "programs" in names)):
         return "fmt"
+    if is_set and version.name == DEVENV_FILE:
+        return "devenv"
     if is_set and (is_module or "imports" in names or version.name in _MODULE_FILES):
         return "module"
     if by_path != FALLBACK:

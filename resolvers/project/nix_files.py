@@ -1,6 +1,7 @@
 """Plans what `nix-resolver add` does to a project's Nix files. This is the package's entry.
 
-For each template, the first of these that is possible is done:
+A template with only a `shell.nix` or a `devenv.nix` is given a flake, if the project has one. Then
+the first of these that is possible is done:
 
 1. The files are copied or merged path by path. That is done if a side has no flake, if the project
    began as this template, or if both are in house style (they keep their tools in files such as
@@ -27,6 +28,7 @@ Words:
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -35,17 +37,22 @@ from resolvers.analysis.evaluator import OutOfStepsError
 from resolvers.analysis.inputs import url_of
 from resolvers.common.text import excerpt
 from resolvers.libraries.devenv import DEVENV
+from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.pipeline import check_count
 from resolvers.project.by_hand import refusal
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
+from resolvers.project.devenv_hooks import settle_devenv_hooks
 from resolvers.project.editing.draft import Draft, Step
 from resolvers.project.editing.plans import write_plan
 from resolvers.project.file_merging import Taken, take_files
-from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.folders import DEVENV_FILE, FLAKE, Folder
 from resolvers.project.joiner_files import move_joiners_out
 from resolvers.project.kinds import is_a_shim
+from resolvers.project.linking.models import linked
+from resolvers.project.linking.outputs import hooks_of_devenv_file
 from resolvers.project.linking.values import OutOfReachError
+from resolvers.project.lone_templates import STARTERS, flake_around
 from resolvers.project.markers import is_marked
 from resolvers.project.needed_files import manifests_of, named_by_scripts, refuse_missing_files
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
@@ -55,7 +62,10 @@ from resolvers.syntax.printer.quoting import quoted
 
 PROJECT = "the project"
 # The files that give a shell with no flake, each with the library whose module it is.
-LONE_SHELLS = {"devenv.nix": DEVENV, "shell.nix": None}
+LONE_SHELLS = {DEVENV_FILE: DEVENV, "shell.nix": None}
+# The repositories of the libraries that install git hooks.
+_WITH_HOOKS = (*GIT_HOOKS.repositories, *DEVENV.repositories)
+
 # The empty flake that a project with none gets, so that a template can be edited into it.
 _FIRST_FLAKE = """{
   inputs.nixpkgs.url = URL;
@@ -113,6 +123,10 @@ class _Addition:
 
     def make(self) -> Taken:
         """Plan every change, or raise the error that refuses the template."""
+        if FLAKE not in self._paths:
+            self._give_it_a_flake()
+        if DEVENV_FILE in self._paths or "devenv" in self._template.repositories:
+            self._settle_devenv_hooks()
         reached = self._reached([FLAKE] if FLAKE in self._paths else [])
         draft = self._edit_project(reached) if FLAKE in self._paths else None
         if draft:
@@ -122,6 +136,44 @@ class _Addition:
         take_files(paths, clashes, self._choices, self._taken)
         self._taken.copied.discard(path_of_piece(self._template))  # the template has no such file
         return self._taken
+
+    def _give_it_a_flake(self) -> None:
+        """Put a flake around the template's `shell.nix` or `devenv.nix`, if the project needs that.
+
+        It does not if it has that file too, and uses it with no flake. The two are then merged.
+        """
+        project, template = self._project, self._template
+        own = [path for path in (FLAKE, *LONE_SHELLS) if project.text(path) is not None]
+        theirs = [path for path in LONE_SHELLS if path in self._paths]
+        if not (own and theirs):
+            return
+        shared = set(own) & set(theirs)
+        if FLAKE in own:  # beside a flake, only a `devenv.nix` is likely to be in use on its own
+            shared &= {DEVENV_FILE} - project.reached_from([FLAKE])
+        if shared:
+            return
+        try:
+            self._flake_text = flake_around(template, theirs[0])
+        except OutOfReachError as reason:
+            self._note_no_gain(own[0], reason, theirs[0])
+            return
+        self._template = template.with_files({FLAKE: self._flake_text})
+        self._paths.add(FLAKE)
+        self._taken.replaced = {theirs[0], *STARTERS}
+
+    def _note_no_gain(self, own: str, reason: OutOfReachError, theirs: str) -> None:
+        """Tell the user that the tools are not in the project's file, but in the template's."""
+        note = f"{own} gained nothing, since {reason}. The tools are in {theirs}."
+        self._taken.report.notes.append(note)
+
+    def _settle_devenv_hooks(self) -> None:
+        """Move or drop the hooks of the template's devenv that would work against the project's."""
+        with suppress(OutOfStepsError, RecursionError):  # the edit itself tells the user of that
+            start = Draft.read(self._project.copy(), self._template.copy(), self._choices, {})
+            draft = settle_devenv_hooks(start)
+            self._project.adopt(draft.project.copy())
+            self._template = draft.template.with_files({})
+            self._taken.report += draft.report
 
     def _clashes(self) -> Clashes:
         return Clashes(self._project, self._template, self._paths, self._data)
@@ -161,7 +213,9 @@ class _Addition:
         paths |= {path for path in unreferenced if not is_a_shim(template.source(path))}
         # `dead` are the files not to copy, since only code that stays behind refers to them.
         taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
-        taken.dead |= (reached | self._paths) - self._reached([*paths, *taken.needed])
+        taken.dead |= (reached | self._paths | taken.replaced) - self._reached(
+            [*paths, *taken.needed]
+        )
         return paths
 
     def _note_needed(self, paths: set[str]) -> None:
@@ -186,9 +240,10 @@ class _Addition:
                 "The shell is now made by devenv, which needs `nix develop --impure`, "
                 "and `use flake . --impure` in .envrc."
             )
-        lone = edited.source("shell.nix") if FLAKE in edited.changed else None
-        if lone and not is_a_shim(lone) and lone.path not in edited.reached_from([FLAKE]):
-            notes.append(f"{FLAKE} does not use shell.nix, which gained nothing.")
+        for lone in map(edited.source, LONE_SHELLS if FLAKE in edited.changed else ()):
+            if lone and not is_a_shim(lone) and lone.path not in edited.reached_from([FLAKE]):
+                gains = "only the hooks" if lone.path in edited.changed else "nothing"
+                notes.append(f"{FLAKE} does not use {lone.path}, which gained {gains}.")
         return draft.reporting(Report(notes=notes))
 
     def _edit_project_with_no_flake(self) -> Draft | None:
@@ -203,20 +258,32 @@ class _Addition:
             try:
                 return self._attempt(project, lambda draft: write_plan(draft, plan(draft)), path)
             except OutOfReachError as reason:
-                note = f"{path} gained nothing, since {reason}. The tools are in {FLAKE}."
-                self._taken.report.notes.append(note)
-        if not self._choices.only_dev and self._choices.shell is None:
+                self._note_no_gain(
+                    path, reason, min(self._taken.replaced & {*LONE_SHELLS} or {FLAKE})
+                )
+        if (
+            self._taken.replaced
+        ):  # the flake is of our own making, so the template is copied without
+            self._taken.replaced = set()
+            self._paths.remove(FLAKE)
+            return None
+        # A copy of the flake would bring a second installer of git hooks.
+        has_hooks = project.text(HOOKS_CONFIG) or hooks_of_devenv_file(linked(project))
+        is_a_copy_safe = not has_hooks or template.repositories.isdisjoint(_WITH_HOOKS)
+        if is_a_copy_safe and not self._choices.only_dev and self._choices.shell is None:
             return None
         url, with_a_flake = url_of(template.flake, template.nixpkgs) or "nixpkgs", project.copy()
         with_a_flake.write(FLAKE, _FIRST_FLAKE.replace("URL", quoted([url], [])))
         draft = self._edit_flake(with_a_flake)
+        if DEVENV_FILE in draft.project.changed:
+            draft = draft.reporting(Report(notes=[f"Only the git hooks went into {DEVENV_FILE}."]))
         # The new flake is used if it differs from the template's own: some outputs were left out,
         # the shell has another name, or the template is in one piece. Otherwise the template has
         # only tools, so its own flake will do.
         differs = (
             draft.report.stayed_behind or self._choices.shell or draft.template is not template
         )
-        return draft if differs else None
+        return draft if differs or not is_a_copy_safe else None
 
     def _edit_flake(self, project: Folder) -> Draft:
         """Take the template's flake apart, or else refer to it in one piece, or else refuse.

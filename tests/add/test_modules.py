@@ -178,3 +178,27 @@ def test_packages_under_a_condition_bring_no_flake_utils(shop):
     shop.add_twice("--all", web={"flake.nix": theirs})
     assert "flake-utils" not in shop.files()["flake.nix"]
     assert given_by(shop.project)["packages"][X86] == {"jq": "jq"}
+
+
+@pytest.mark.parametrize(
+    ("imported", "file"),
+    [
+        ("(pkgs.devshell.importTOML ./own.toml)", {"own.toml": '[[env]]\nname = "PORT"\nvalue = "1"'}),
+        ("./own.nix", {"own.nix": '{ env = [ { name = "PORT"; value = "1"; } ]; }'}),
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize(
+    "theirs",
+    [
+        'pkgs.devshell.mkShell { env = [ { name = "PORT"; value = "2"; } { name = "HOST"; value = "h"; } ]; }',
+        'pkgs.mkShellNoCC { PORT = "2"; HOST = "h"; }',
+    ],
+)
+def test_the_project_wins_a_variable_that_its_devshell_imports(shop, imported, file, theirs):
+    own = fill("pkgs.devshell.mkShell { imports = [ MODULE ]; }", MODULE=imported)
+    shop.write(project={"flake.nix": flake_of(own)} | file)
+    assert "gave way devShells.default.env.PORT" in shop.add_twice(
+        web={"flake.nix": flake_of(theirs)}
+    )
+    text = shop.files()["flake.nix"]
+    assert '"HOST"' in text and "PORT" not in text

@@ -147,11 +147,11 @@ def test_the_hooks_of_a_templates_devenv_do_not_displace_the_projects(shop):
     own = "pkgs.mkShell { inherit (inputs.hooks.lib.${pkgs.system}.run { src = ./.; hooks.typos.enable = true; }) shellHook; }"
     theirs = """inputs.devenv.lib.mkShell {
       inherit inputs pkgs;
-      modules = [ { git-hooks.hooks.shellcheck.enable = true; } ];
+      modules = [ { git-hooks.hooks.own = { enable = true; entry = "${./lint.sh}"; }; } ];
     }"""
     shop.write(
         project={"flake.nix": flake_of(own, inputs={"hooks": "cachix/git-hooks.nix"})},
-        web={"flake.nix": flake_of(theirs, inputs={"devenv": "cachix/devenv"})},
+        web={"flake.nix": flake_of(theirs, inputs={"devenv": "cachix/devenv"}), "lint.sh": ""},
     )
     before = shop.files()
     assert "would replace the project's" in " ".join(shop.add("../web", status=1).err.split())

@@ -20,6 +20,7 @@ from collections.abc import Collection, Iterator, Sequence
 from resolvers.project.choices import Choices
 from resolvers.project.file_merging import Taken
 from resolvers.project.folders import FLAKE, Folder
+from resolvers.project.lone_templates import DEVENV_SETTINGS
 from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
 
 from ..decoding import encoded
@@ -32,7 +33,7 @@ from .project import Project, folded
 from .templates import EXCLUDED, Template
 
 # The files that are taken even where only a template's development tools are (`only_dev`).
-_WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", "devenv.yaml")
+_WITH_ONLY_DEV = (".gitignore", ".envrc", "flake.lock", DEVENV_SETTINGS)
 
 
 def changes_for(project: Project, templates: Sequence[Template], choices: Choices) -> Changes:
@@ -52,7 +53,14 @@ def changes_for(project: Project, templates: Sequence[Template], choices: Choice
             versions.setdefault(taken.renamed.get(path, path), []).append(version)
         # Tell the user which files were not taken. Nix files that the template's flake imports are
         # not listed, since their code may have been written into the project's own files.
-        used = {*taken.needed, *taken.copied, *taken.renamed, *versions, "flake.lock"}
+        used = {
+            *taken.needed,
+            *taken.copied,
+            *taken.renamed,
+            *taken.replaced,
+            *versions,
+            "flake.lock",
+        }
         used |= files.folder.reached_from([FLAKE]) & set(files.paths)
         left_behind = sorted(path for path in template.files.keys() - used if not project.has(path))
         if choices.only_dev:
@@ -115,11 +123,14 @@ def _nix_files(template: Template, project: Project) -> NixTemplate:
         elif file.is_file() and path not in _WITH_ONLY_DEV and not project.is_too_large(file, path):
             data.add(path)
 
+    settings = template.files.keys() & {DEVENV_SETTINGS}
+
     def follow(path: str) -> str:
         return template.follow(path) if _is_among(path, links) else path
 
     def read_text(path: str) -> str | None:
-        return template.text(path) if path in paths or path in data else None
+        is_read = path in paths or path in data or path in settings
+        return template.text(path) if is_read else None
 
     def under(folder: str) -> Iterator[str]:
         return (path for path in paths if path.startswith(f"{folder}/"))

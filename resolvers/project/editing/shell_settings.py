@@ -22,7 +22,7 @@ from resolvers.nixpkgs.fields import OPTIONS, search_path
 from resolvers.project.editing.code import Snippet, entry, set_of
 from resolvers.project.editing.code_writer import CodeWriter, code_of, has_to_be_passed
 from resolvers.project.editing.draft import Draft
-from resolvers.project.editing.edit import apply_edit
+from resolvers.project.editing.edit import apply_edit, declare
 from resolvers.project.editing.merging import Edit
 from resolvers.project.editing.modules import entries_for, merge_where_defined
 from resolvers.project.editing.shell_lists import Find, add_to_list, list_code, with_passing
@@ -103,7 +103,8 @@ def _add_to_modules(
         return set_of([*lines, *entries_for(settings, writer)])
 
     edit = Edit(write, schema, path)
-    return apply_edit(draft.reporting(*gains.reports), own.settings.sites[0], edit)
+    draft = apply_edit(draft.reporting(*gains.reports), own.settings.sites[0], edit)
+    return declare(draft, sorted(gains.inputs))
 
 
 def _pair(writer: CodeWriter, name: str, value: Thunk) -> str:

@@ -27,6 +27,7 @@ from functools import partial
 
 from resolvers.analysis.values import (
     LIB,
+    PACKAGES,
     SYSTEM,
     Attrs,
     Closure,
@@ -78,7 +79,7 @@ def join_shell(draft: Draft, change: JoinShell) -> Draft:
     name, shell = change.name, linked_shell(draft.theirs, change.value)
     # Try to edit it in, in each of its forms. If none fits, try again with the project's shell
     # wrapped in a `mkShell`, where that loses nothing.
-    forms = list(_spellings(draft, change.value, shell))
+    forms = [*_spellings(draft, change.value, shell), *_as_modules(draft, name, shell)]
     plain = [form for form in forms if form.builder and _is_all_in_its_script(draft, name)]
     return first_possible(
         draft,
@@ -100,7 +101,9 @@ def join_lone_shell(draft: Draft, change: JoinLoneShell) -> Draft:
         value = linker.call(value, Thunk(value=Attrs({}))) if type(value) is Closure else value
         return _in_sight(linked_shell(linker, Thunk(value=value)))
 
-    return add_settings(draft, find, change.shell, ())
+    for step in with_bases_unfolded(draft.theirs, change.shell):
+        draft = add_settings(draft, find, step, ())
+    return draft
 
 
 def _in_sight(shell: LinkedShell | None) -> LinkedShell:
@@ -208,6 +211,28 @@ def _spellings(draft: Draft, whole: Thunk, shell: LinkedShell | None) -> Iterato
         # script, but no variable, so the variables are set beside it.
         variables = shell.settings.without(*PACKAGE_LISTS, "checks", "shellHook")
         yield LinkedShell(Attrs(inputs | variables), Builder.COMPILER)
+
+
+def _as_modules(draft: Draft, name: str, shell: LinkedShell | None) -> Iterator[LinkedShell]:
+    """Yield a call such as `devenv.lib.mkShell` as settings for the project's modules.
+
+    Its modules are united into one. If their code cannot be moved, they go under `imports`.
+    """
+    if not (shell and shell.library and shell.call):
+        return
+    own = own_branches(draft, name)[0]
+    has_one_module = shell.library.modules_at is None  # whose imports may hide a rival from a merge
+    if own and own.library is shell.library and (own.call is None or has_one_module):
+        yield as_one_module(draft.theirs, shell)
+        call = draft.theirs.evaluate(*shell.call)
+        given = draft.theirs.set_at(call.arguments[-1]) if type(call) is Opaque else None
+        packages = draft.theirs.value(given.get(PACKAGES)) if given else None
+        # Imported modules would get the project's `pkgs`, which lacks the template's settings.
+        settings = packages.settings if type(packages) is Symbol else None
+        has_settings = settings and (settings.overlays or settings.config)
+        if given and (modules := given.get(shell.library.modules_at or "")) and not has_settings:
+            imports = Attrs({"imports": modules})
+            yield LinkedShell(imports, library=shell.library, other_modules=shell.modules)
 
 
 def _is_shared(draft: Draft, name: str, shell: LinkedShell) -> bool:

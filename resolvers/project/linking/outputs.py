@@ -5,14 +5,16 @@ evaluated the flake without Nix. Its `thunk_at` finds the value at an attribute 
 the set there. A set is *open* if it may have more entries than the files show.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from resolvers.analysis.systems import is_system
-from resolvers.analysis.values import SYSTEM, Attrs, Site, Thunk
+from resolvers.analysis.values import SYSTEM, Attrs, File, Site, Thunk
+from resolvers.libraries.devenv import DEVENV
 from resolvers.libraries.git_hooks import GIT_HOOKS
+from resolvers.project.folders import DEVENV_FILE, FLAKE
 from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.shells import linked_shell
+from resolvers.project.linking.shells import LinkedShell, linked_shell, shell_of_modules
 from resolvers.project.linking.values import ToolUse
 from resolvers.syntax.tree import Let, strip_parens
 
@@ -54,10 +56,22 @@ def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
     own = linker.value(default)
     by_option = [shell for shell in linker.option_shells if linker.value(shell) is not own]
     candidates = [*by_option, *(_with_its_bindings(linker, default) if default else ())]
-    shells = filter(None, (linked_shell(linker, thunk) for thunk in dict.fromkeys(candidates)))
+    return _hooks_in(linker, (linked_shell(linker, thunk) for thunk in dict.fromkeys(candidates)))
+
+
+def hooks_of_devenv_file(linker: Linker) -> ToolUse | None:
+    """Find the hooks of the folder's `devenv.nix`, if that is used with no flake."""
+    folder = linker.folder
+    if not folder.text(DEVENV_FILE) or DEVENV_FILE in folder.reached_from([FLAKE]):
+        return None
+    return _hooks_in(linker, [shell_of_modules(linker, DEVENV, [Thunk(value=File(DEVENV_FILE))])])
+
+
+def _hooks_in(linker: Linker, shells: Iterable[LinkedShell | None]) -> ToolUse | None:
+    """Gather the settings for git hooks from the modules of these shells."""
     settings = [
         found
-        for shell in shells
+        for shell in filter(None, shells)
         for option, tool in (shell.library.tool_options.items() if shell.library else ())
         if tool is GIT_HOOKS
         for found in linker.each_at(shell.modules, *option)

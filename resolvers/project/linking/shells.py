@@ -30,7 +30,8 @@ other call shares. A *sample* is a package built from the template's own source,
 does not get.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -38,11 +39,13 @@ from resolvers.analysis.values import (
     PACKAGES,
     Attrs,
     Environment,
+    File,
     Opaque,
     Site,
     Symbol,
     Thunk,
     Value,
+    arguments_to,
 )
 from resolvers.libraries import TOOLS
 from resolvers.libraries.shell_library import ShellLibrary
@@ -157,6 +160,19 @@ def as_one_module(linker: Linker, shell: LinkedShell) -> LinkedShell:
     settings = united_settings(linker, shell.modules)
     settings.pop("imports", None)
     return LinkedShell(settings, library=shell.library)
+
+
+def names_in_toml(linker: Linker, shell: LinkedShell, option: str) -> Iterator[str]:
+    """Yield the names of the `commands` or `env` that a devshell imports by `importTOML ./file`."""
+    imports = linker.value(shell.settings.get("imports"))
+    for module in imports if isinstance(imports, list) else ():
+        for file in map(linker.value, arguments_to(linker.value(module), "importTOML")):
+            import tomllib  # few projects need it
+
+            text = linker.folder.text(file.path) if type(file) is File else None
+            with suppress(tomllib.TOMLDecodeError, TypeError):  # devshell reports a faulty file
+                items = tomllib.loads(text or "").get(option, ())
+                yield from (str(item["name"]) for item in items if "name" in item)
 
 
 def with_bases_unfolded(linker: Linker, shell: LinkedShell) -> list[LinkedShell]:

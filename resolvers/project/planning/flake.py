@@ -25,11 +25,13 @@ from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Attrs, Thunk
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
+from resolvers.libraries.devenv import ONLY_FOR_FLAKES
 from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.choices import Report
+from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.outputs import hooks_of_the_shell, shells_of
-from resolvers.project.linking.shells import linked_shell
+from resolvers.project.linking.shells import as_one_module, linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import (
     AddOutput,
@@ -45,12 +47,18 @@ from resolvers.project.planning.overlays import needless_overlays
 from resolvers.project.planning.shells import other_shells, own_shell, plan_shell, shells_to_add
 from resolvers.project.planning.sides import Sides, without_system
 from resolvers.project.planning.their_outputs import (
+    is_a_tools_check,
     is_wanted,
     refuse_if_conditional,
     rival_at,
     their_values,
 )
-from resolvers.project.planning.tools import plan_settings, setups_for, will_have
+from resolvers.project.planning.tools import (
+    installs_hooks_by_itself,
+    plan_settings,
+    setups_for,
+    will_have,
+)
 from resolvers.syntax.tree import Expr
 
 
@@ -64,7 +72,7 @@ def plan_flake(sides: Sides, is_a_stand_in: bool = False) -> Plan:
     for path in (*values, *(("devShells", SYSTEM, name) for name in their_shells)):
         refuse_if_conditional(sides, path)
     # devenv installs its hooks itself, and would keep replacing those of the project.
-    if shells and hooks_of_the_shell(sides.theirs) and _installs_hooks_by_itself(sides):
+    if shells and hooks_of_the_shell(sides.theirs) and installs_hooks_by_itself(sides):
         raise OutOfReachError("its shell installs git hooks of its own")
     if values or shells:
         _check_project(sides, [shell.name for shell in shells])
@@ -104,11 +112,24 @@ def plan_lone_shell(sides: Sides, file: str, library: ShellLibrary | None) -> Pl
     (values, report), shells = _wanted_values(sides), shells_of(sides.theirs)
     has_one = shells.keys() == {"default"} and not (shells.is_open or sides.choices.shell)
     shell = linked_shell(sides.theirs, shells["default"]) if has_one else None
-    if formatter := values.pop(("formatter", SYSTEM), None):  # only a flake has `nix fmt`
-        report += sides.left_out(("formatter",), formatter)
+    # Only a flake has `nix fmt` and `nix flake check`.
+    checks = [path for path, value in values.items() if is_a_tools_check(sides, path, value)]
+    for path in [*values.keys() & {("formatter", SYSTEM)}, *checks]:
+        report += sides.left_out(path, values.pop(path))
     if values or shell is None:
         raise OutOfReachError("the template gives more than a shell")
-    return Plan([report, JoinLoneShell(file, library, shell)])
+    if shell.library:
+        if needed := _inputs_for_modules(sides):
+            raise OutOfReachError(f"the template's modules need the input `{excerpt(min(needed))}`")
+        shell = as_one_module(sides.theirs, shell)
+    symbols_in(sides.theirs, [shells["default"]])  # the linker notes the hooks that this leads to
+    return Plan([report, *plan_settings(sides, GIT_HOOKS), JoinLoneShell(file, library, shell)])
+
+
+def _inputs_for_modules(sides: Sides) -> set[str]:
+    """Name the inputs that devenv would look up for the template's modules, as `nixpkgs-python`."""
+    has_first_hooks = hooks_of_the_shell(sides.theirs) and not sides.has_tool(GIT_HOOKS)
+    return (sides.inputs.unnamed - ONLY_FOR_FLAKES) | ({"git-hooks"} if has_first_hooks else set())
 
 
 def _wanted_values(sides: Sides) -> tuple[dict[Path, Thunk], Report]:
@@ -187,8 +208,3 @@ def _check_project(sides: Sides, names: Collection[str]) -> None:
             "the project may have a default shell that is not in sight "
             "(`--shell NAME` would add the template's beside it)"
         )
-
-
-def _installs_hooks_by_itself(sides: Sides) -> bool:
-    """Whether the project has git hooks, and not through the library of its shell."""
-    return sides.has_tool(GIT_HOOKS) and not hooks_of_the_shell(sides.own)

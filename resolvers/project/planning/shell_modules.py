@@ -15,15 +15,17 @@ settings for those, and new ones go to the first path. A shell has a `library` o
 on demand. `path` is the shell's attribute path, such as `devShells.default`, for messages.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from resolvers.analysis.values import Thunk
 from resolvers.common.patterns import Path
+from resolvers.libraries.devenv import DEVENV, ONLY_FOR_FLAKES
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.project.choices import Report
 from resolvers.project.linking.linker import Linker
-from resolvers.project.linking.shells import LinkedShell, Takes
+from resolvers.project.linking.shells import LinkedShell, Takes, names_in_toml
+from resolvers.project.linking.values import Inline
 from resolvers.project.planning.guards import guarded
 from resolvers.project.planning.modules import Settings
 from resolvers.project.planning.rivals import package_name
@@ -37,6 +39,7 @@ from resolvers.project.planning.shell_parts import (
 )
 from resolvers.project.planning.shell_presence import has_setting, lines_of_text
 from resolvers.project.planning.sides import Sides
+from resolvers.request.rules import Rule
 from resolvers.shells.modules import fits_library
 from resolvers.shells.shell import items_of
 from resolvers.shells.tools import family_of
@@ -50,6 +53,7 @@ class ModuleGains(NamedTuple):
     tools: Sequence[ListPart] = ()
     pairs: Mapping[str, Thunk] = {}
     reports: Sequence[Report] = ()  # of the template's values that lose
+    inputs: Collection[str] = ()  # that the settings need, though no code names them
 
 
 def module_gains(
@@ -60,12 +64,16 @@ def module_gains(
         return None
     if shell.library:
         # A library's settings fit only into the same library, and only as flake-parts options.
-        new: Settings = {
+        new: dict[Path, Thunk] = {
             (name,): thunk
-            for name, thunk in shell.settings.items()
+            for name, thunk in shell.settings.without("name").items()
             if not any(sides.are_alike(mine, thunk) for mine in _definitions(sides, own, (name,)))
         }
-        return ModuleGains(new) if shell.library is library and shell.call is None else None
+        lost = _settle_named_items(sides, own, library, new, path)
+        # devenv looks inputs up by name, such as `rust-overlay` for `languages.rust.channel`.
+        inputs = sides.inputs.unnamed - ONLY_FOR_FLAKES if library is DEVENV else set()
+        fits = shell.library is library and shell.call is None
+        return ModuleGains(new, reports=lost, inputs=inputs) if fits else None
     if not _fits(sides, shell, own, library):
         return None
     # A plain shell's tools all go into the library's one list, and its variables may become pairs.
@@ -86,9 +94,10 @@ def module_gains(
         return ModuleGains(env | script, tools, {}, lost)
     # Of two pairs with one name, the library uses the last. So a variable that the project has
     # with another value is added only if the owner prefers the template.
-    present, pairs = _own_pairs(sides, own), {}
+    present, pairs = _own_items(sides, own, "env"), {}
     for name, thunk in variables.items():
-        if (rival := present.get(name)) and has_setting(sides, name, rival, thunk):
+        rival = sides.own.thunk_at(present.get(name), "value")
+        if rival and has_setting(sides, name, rival, thunk):
             continue
         if name in present and not sides.choices.prefers_template:
             lost.append(sides.left_out((*path, "env", name), thunk))
@@ -149,14 +158,47 @@ def _new_script(
     return {}
 
 
-def _own_pairs(sides: Sides, own: LinkedShell) -> dict[str | None, Thunk | None]:
-    """Map the name of each of the project's pairs to its `value`, if it has one."""
+def _settle_named_items(
+    sides: Sides, own: LinkedShell, library: ShellLibrary, new: dict[Path, Thunk], path: Path
+) -> list[Report]:
+    """Take out of `new` each of devshell's `commands` and `env` whose name the project has too.
+
+    The project's may be in another module, where the merge would not see it. Return what is lost.
+    """
+    lost = []
+    for option, schema in library.settings.fields.items():
+        items = sides.theirs.value(new.get((option,)))
+        if schema.rule is not Rule.NAMED or not isinstance(items, list):
+            continue
+        present, kept = _own_items(sides, own, option), []
+        for item in items:
+            name = _name_of(sides.theirs, item)
+            # A pair with `prefix` adds to a variable, and so takes nothing from the project's.
+            adds_up = sides.theirs.thunk_at(item, "prefix")
+            if name not in present or adds_up or sides.choices.prefers_template:
+                kept.append(item)
+            elif not ((mine := present[name]) and sides.are_alike(mine, item)):
+                lost.append(sides.left_out((*path, option, name), item))
+        if not kept:
+            del new[option,]
+        elif len(kept) < len(items):
+            new[option,] = sides.theirs.modelled("kept", kept=Inline(value=kept))
+    return lost
+
+
+def _own_items(sides: Sides, own: LinkedShell, option: str) -> dict[str, Thunk | None]:
+    """Map the name of each item of the project's `commands` or `env` to it, or to None in TOML."""
     linker = sides.own
-    lists = (linker.value(listed) for listed in _definitions(sides, own, ("env",)))
-    pairs = (linker.set_at(item) for items in lists if isinstance(items, list) for item in items)
-    return {
-        linker.text(pair["name"]): pair.get("value") for pair in pairs if pair and "name" in pair
-    }
+    lists = (linker.value(listed) for listed in _definitions(sides, own, (option,)))
+    items = [item for listed in lists if isinstance(listed, list) for item in listed]
+    in_toml = dict.fromkeys(names_in_toml(linker, own, option))
+    return in_toml | {name: item for item in items if (name := _name_of(linker, item))}
+
+
+def _name_of(linker: Linker, item: Thunk) -> str:
+    """The `name` of an item such as `{ name = "CC"; value = "gcc"; }`. Empty if none is known."""
+    name = linker.thunk_at(item, "name")
+    return (linker.text(name) if name else None) or ""
 
 
 def _definitions(sides: Sides, own: LinkedShell, *paths: Path) -> list[Thunk]:

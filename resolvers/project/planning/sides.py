@@ -34,7 +34,7 @@ from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.fingerprints import Fingerprints
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import fixed_systems_of, linked
-from resolvers.project.linking.outputs import hooks_of_the_shell, settle_hooks
+from resolvers.project.linking.outputs import hooks_of_devenv_file, hooks_of_the_shell, settle_hooks
 from resolvers.project.linking.platforms import guard_for
 from resolvers.project.markers import is_marked
 from resolvers.project.planning.input_names import InputNames
@@ -73,7 +73,8 @@ class Sides:
         # wrote itself, which the installer would not replace. Nor are they if its shell installs
         # hooks already, since two installers would keep replacing each other's link.
         has_a_config = bool(project.text(HOOKS_CONFIG)) and not sides.has_tool(GIT_HOOKS)
-        theirs.installs_hooks = not (has_a_config or hooks_of_the_shell(sides.own))
+        has_an_installer = hooks_of_the_shell(sides.own) or sides._has_hooks_only_in_devenv_file()
+        theirs.installs_hooks = not (has_a_config or has_an_installer)
         return sides
 
     def with_project(self, project: Folder) -> Self:
@@ -113,8 +114,15 @@ class Sides:
             for shell in filter(None, (*shells.values(), self.own_output("devShell", SYSTEM))):
                 self.fingerprints.of_thunk(self.own, shell)
         if tool is GIT_HOOKS and not self.own.uses_of(tool):
-            self.own.tools += filter(None, [hooks_of_the_shell(self.own)])
+            self.own.tools += filter(
+                None, [hooks_of_the_shell(self.own) or hooks_of_devenv_file(self.own)]
+            )
         return bool(self.own.uses_of(tool))
+
+    def _has_hooks_only_in_devenv_file(self) -> bool:
+        """Whether the project's hooks are those of its `devenv.nix`, which come from no input."""
+        has_hooks = hooks_of_devenv_file(self.own) is not None and self.has_tool(GIT_HOOKS)
+        return has_hooks and not any(use.input for use in self.own.uses_of(GIT_HOOKS))
 
     def their_output(self, *path: str) -> Thunk | None:
         """The template's output at a path such as `devShells`, `SYSTEM`, `default`."""

@@ -17,9 +17,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from resolvers.analysis.values import INPUTS, PACKAGES, SELF, SYSTEM, Attrs, File, Symbol, Thunk
 from resolvers.common.patterns import Path
 from resolvers.libraries import TOOLS
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.project.choices import Report
 from resolvers.project.linking.fingerprints import symbols_in
+from resolvers.project.linking.outputs import hooks_of_the_shell
 from resolvers.project.linking.settings import packages_of, setups_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
@@ -50,6 +52,11 @@ def will_have(sides: Sides, tool: Tool, changes: Iterable[Change]) -> bool:
     """Whether the project has the tool, or one of these changes sets it up."""
     is_planned = any(type(change) is SetUpTool and change.tool is tool for change in changes)
     return is_planned or sides.has_tool(tool)
+
+
+def installs_hooks_by_itself(sides: Sides) -> bool:
+    """Whether the project has git hooks, and not through the library of its flake's shell."""
+    return sides.has_tool(GIT_HOOKS) and not hooks_of_the_shell(sides.own)
 
 
 def setups_for(sides: Sides, changes: Sequence[Change], earlier: Sequence[Change]) -> list[Change]:
