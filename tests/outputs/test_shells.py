@@ -454,3 +454,8 @@ def test_a_script_of_several_lines_stays_so_before_another_layers_variable():
 def test_the_stronger_version_comes_first_also_from_attr_values(more):
     higher = plain("packages = builtins.attrValues { inherit (pkgs) go_1_24; };" + more)
     assert default_shell(plain('packages = [ pkgs.go ]; B = "b";'), higher)["tools"][0] == "go_1_24"
+
+
+def test_a_script_in_devenvs_option_that_resets_a_plain_shells_flags_is_refused():
+    theirs = parts("imports = [ devenv.flakeModule ];", 'devenv.shells.default.enterShell = "export GOFLAGS=-x";')  # fmt: skip
+    assert "resets `GOFLAGS`" in str(refusal(PATH, theirs, plain('GOFLAGS = "-v";')))

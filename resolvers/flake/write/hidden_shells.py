@@ -35,6 +35,7 @@ from resolvers.flake.write.flake_parts import Flake
 from resolvers.libraries import SHELL_LIBRARIES
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.shells.modules import as_module_of
+from resolvers.shells.scripts import refuse_clashes
 from resolvers.shells.shell import read_settings_as_shell, read_shell
 from resolvers.shells.tools import rival_environments
 from resolvers.syntax import build
@@ -181,10 +182,13 @@ class ShellExtensions:
 
         One such part is an environment such as `python3.withPackages`, which the rival's would hide
         on `PATH`. It is copied. The other is a script, if the rival's ends with `exec`. It is
-        moved, and the shell is returned without it.
+        moved, and the shell is returned without it. Scripts that undo each other are a conflict.
         """
         own, other = read_shell(shell), read_settings_as_shell(library, theirs.value)
         path, edits = (*library.option, str(constant(theirs.name))), Edits()
+        is_lower = form.source.rank < theirs.value.source.rank
+        at_the_shell = self._context.child("devShells").child(path[-1])
+        refuse_clashes([own, other] if is_lower else [other, own], at_the_shell)
         # `library.scripts[0]` and `library.tools[0]` are its main options for scripts and packages.
         # `own.arguments` is the set of `mkShell { ... }` if it is all written out, and else None.
         # Only then can a script be taken out of it.
