@@ -10,9 +10,10 @@ from collections.abc import Iterable, Iterator
 
 from resolvers.analysis.inputs import inputs_of, url_of
 from resolvers.analysis.values import SYSTEM, Thunk
+from resolvers.common.patterns import dotted
 from resolvers.common.text import excerpt, printable
 from resolvers.engine.model.definition import text_of
-from resolvers.libraries import TOOLS
+from resolvers.libraries import SHELL_LIBRARIES, TOOLS
 from resolvers.project.editing.code import margin_of
 from resolvers.project.folders import Folder
 from resolvers.project.linking.fingerprints import symbols_in
@@ -25,6 +26,7 @@ from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.tree import Expr
 
 _MOST_LINES, _MOST_LINES_OF_A_VALUE = 100, 30
+_SHELLS = ("devShells", *(library.option[0] for library in SHELL_LIBRARIES))
 _STYLES = ("flake-parts", "flake-utils")  # these only shape the template's own flake
 
 
@@ -44,14 +46,21 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
     }
     if formatter := linker.thunk_at(linker.own_outputs, "formatter", SYSTEM):
         values["formatter"] = formatter
-    for name, thunk in (*values.items(), *_hooks_and_programs(linker, values.values())):
+    # A shell that an option such as `devenv.shells.default` makes is written as its modules.
+    modules = [
+        (dotted((*library.option, name)), module)
+        for name, shell in shells_of(linker).items()
+        for library, found in filter(None, [linker.option_shells.get(shell)])
+        for module in found
+    ]
+    for name, thunk in (*modules, *values.items(), *_hooks_and_programs(linker, values.values())):
         value = linker.definition_of(thunk).expr
         if value and value.source.path:
             lines += _binding(name, value)
     shown = [f"  {printable(line)}" for line in lines[:_MOST_LINES]]
     shown += ["  ..."] if lines[_MOST_LINES:] else []
     advice = "Add this by hand, with the `let` bindings that it uses:"
-    if not any(line.startswith("devShells") for line in lines):
+    if not any(line.startswith(_SHELLS) for line in lines):
         advice = "Copy its shell and its tools by hand" + (". It also has:" if shown else ".")
     said = f"{excerpt(template.name)} cannot be added, since {reason}. {advice}"
     return RequestError("\n".join([said, *shown]))

@@ -144,3 +144,20 @@ def test_a_shell_that_would_not_work_in_a_flake_is_copied_and_the_owner_is_told(
     said = shop.add_twice(web=template)
     assert "flake.nix gained nothing" in said and reason in said
     assert shop.files() == template | {"flake.nix": flake_of(GIT)}
+
+
+def test_a_devenv_file_gains_no_tool_from_an_input_that_it_lacks(shop):
+    shell = "pkgs.mkShell { packages = [ inputs.fenix.packages.${pkgs.system}.rustc ]; }"
+    project = {"devenv.nix": "{ pkgs, inputs, ... }: { packages = [ pkgs.git ]; }"}
+    shop.write(project=project)
+    shop.write(web={"flake.nix": flake_of(shell, inputs={"fenix": "nix-community/fenix"})})
+    assert "lacks the input `fenix`" in " ".join(shop.add("../web").out.split())
+    assert shop.files()["devenv.nix"] == project["devenv.nix"] and "flake.nix" in shop.files()
+
+
+def test_the_text_to_add_by_hand_has_a_shell_that_an_option_makes(shop):
+    shop.write(project={"flake.nix": "{ outputs = inputs: inputs.other.lib.flake ./.; }"})
+    shop.write(web={"flake.nix": PARTS})
+    assert (
+        "devenv.shells.default = { packages = [ pkgs.git ]; };" in shop.add("../web", status=1).err
+    )

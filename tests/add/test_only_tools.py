@@ -63,11 +63,18 @@ def test_a_shell_of_crane_gets_the_tools_of_its_checks(shop):
     assert list(shop.files()) == ["flake.nix"]
 
 
-def test_a_library_that_reads_the_projects_folder_gets_its_manifest(shop):
-    shell = "pkgs.mkShell { packages = [ (pkgs.poetry2nix.mkPoetryEnv { projectDir = ./.; }) ]; }"
+@pytest.mark.parametrize(
+    ("tool", "manifests"),
+    [
+        ("poetry2nix.mkPoetryEnv { projectDir = ./.; }", ["poetry.lock", "pyproject.toml"]),
+        ("importNpmLock { npmRoot = ./.; }", ["package-lock.json", "package.json"]),
+    ],
+)
+def test_a_library_that_reads_the_projects_folder_gets_its_manifest(shop, tool, manifests):
+    shell = fill("pkgs.mkShell { packages = [ (pkgs.TOOL) ]; }", TOOL=tool)
     shop.write(project=files(GIT))
-    shop.add_twice(web=files(shell) | dict.fromkeys(("pyproject.toml", "poetry.lock", "a.py"), ""))
-    assert sorted(shop.files()) == ["flake.nix", "poetry.lock", "pyproject.toml"]
+    shop.add_twice(web=files(shell) | dict.fromkeys((*manifests, "a.py"), ""))
+    assert sorted(shop.files()) == ["flake.nix", *manifests]
 
 
 def test_hooks_stay_behind_where_the_project_has_a_file_for_its_own(shop):
@@ -349,3 +356,34 @@ def test_the_text_to_add_by_hand_has_the_hooks(shop):
     shop.write(project={"flake.nix": "{ outputs = inputs: inputs.other.lib.flake ./.; }"})
     shop.write(web=with_hooks("{ typos.enable = true; }"))
     assert "hooks.typos = { enable = true; }; # from flake.nix" in shop.add("../web", status=1).err
+
+
+def test_a_hook_that_the_project_has_under_another_name_stays_behind(shop):
+    shop.write(project=with_hooks("{ nixfmt.enable = true; }"))
+    shop.add_twice(web=with_hooks("{ b.enable = true; nixfmt-rfc-style.enable = true; }"))
+    assert shell_of(shop)["script"][0] == "install b nixfmt"
+
+
+def test_a_check_does_not_become_a_package_where_the_packages_are_the_checks(shop):
+    outputs = "packages = each (pkgs: builtins.head [ { a = pkgs.jq; } ]); checks = self.packages;"
+    check = "checks = each (pkgs: { hooks = inputs.git-hooks.lib.${pkgs.system}.run { hooks = { }; }; });"
+    shop.write(project=files(GIT, outputs))
+    assert "gave way checks.hooks" in shop.add_twice(web=files(GIT, check, inputs=HOOKS))
+    assert given_by(shop.project, "packages", X86) == {"a": "jq"}
+
+
+def test_a_shell_that_reads_one_of_an_unknown_module_stays_in_one_piece(shop):
+    template = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      inputs.rust.url = "github:juspay/rust-flake";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        imports = [ inputs.rust.flakeModules.default ];
+        perSystem = { pkgs, self', ... }: {
+          devShells.default = pkgs.mkShell { inputsFrom = [ self'.devShells.rust ]; };
+        };
+      };
+    }"""
+    shop.write(project=files(GIT))
+    assert "stays in one piece" in shop.add_twice(web={"flake.nix": template})
+    assert "devShells.rust" not in shop.files()["flake.nix"]

@@ -23,6 +23,7 @@ from dataclasses import replace
 
 from resolvers.analysis.inputs import inputs_of
 from resolvers.analysis.values import SYSTEM, Site, Thunk, site_of
+from resolvers.common.text import excerpt
 from resolvers.engine.model.schema import Schema
 from resolvers.flake.inputs import INPUTS_OF_A_FLAKE
 from resolvers.flake.nix_config import NIX_CONFIG
@@ -31,7 +32,7 @@ from resolvers.project.editing.code_writer import CodeWriter, Write
 from resolvers.project.editing.draft import Draft
 from resolvers.project.editing.merging import ARGUMENTS, Edit, edit_files, merge_code
 from resolvers.project.editing.places import Place
-from resolvers.project.folders import FLAKE
+from resolvers.project.folders import DEVENV_FILE, FLAKE
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
@@ -64,6 +65,10 @@ def apply_edit(draft: Draft, site: Site, edit: Edit) -> Draft:
     project, new_arguments, report = merge_code(place, edit.write(writer), edit)
     if project.changed == draft.project.changed:
         return draft.with_project(project).reporting(report)
+    # A file that the flake does not read, such as a `devenv.nix`, has none of its inputs.
+    missing, path = place.inputs - {project.nixpkgs}, site.expr.source.path
+    if missing and path == DEVENV_FILE and path not in project.reached_from([FLAKE]):
+        raise OutOfReachError(f"{path} lacks the input `{excerpt(min(missing))}`")
     is_in_a_loop = site.expr.source.path == FLAKE and edit.is_for_a_system
     edited = replace(
         draft.reporting(report),

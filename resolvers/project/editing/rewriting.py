@@ -54,6 +54,8 @@ from resolvers.project.dead_comments import without_dead_comments
 from resolvers.project.editing.code import Snippet, inherit, margin_of, set_of
 from resolvers.project.editing.helpers import Helpers, has_one_use
 from resolvers.project.editing.places import Place
+from resolvers.project.linking.library_modules import unknown_modules
+from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import filled_settings
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.references import Reference, relative_path
@@ -260,8 +262,9 @@ class Rewrite:
         ):
             self._check_is_brought(node.names)
             thunk = None
-        # This is `config.foo` in flake-parts' `perSystem`, where no readable file defines `foo`.
-        if rest and value is not None and value is linker.per_system_options:
+        # In flake-parts' `perSystem`, this is `config.foo` or `self'.devShells.foo`, where no
+        # readable file defines `foo`.
+        if rest and thunk and _is_left_to_a_module(linker, thunk, rest[0]):
             raise OutOfReachError("the template reads an option of a module that is not in sight")
         # Decide whether the selection stays. One that leads to a symbol or to the system does if it
         # has a default, `a.b or c`, or if there is no way to write that value by itself.
@@ -453,3 +456,12 @@ class Rewrite:
         before = line_up_to(self._root.source, statement.start)
         gap = " " if before.strip() else "\n" + before
         return [(statement.start, statement.end, gap.join([*inherits, *assignments]))]
+
+
+def _is_left_to_a_module(linker: Linker, holder: Thunk, name: Name) -> bool:
+    """Whether `holder` is the `config` of `perSystem`, or an entry of it that lacks this name."""
+    options, value = linker.per_system_options, linker.force(holder)
+    if options is None or value is options:
+        return options is not None
+    is_missing = isinstance(value, dict) and isinstance(name, str) and name not in value
+    return is_missing and holder in options.values() and bool(unknown_modules(linker))

@@ -122,6 +122,7 @@ def plan_lone_shell(sides: Sides, file: str, library: ShellLibrary | None) -> Pl
         if needed := _inputs_for_modules(sides):
             raise OutOfReachError(f"the template's modules need the input `{excerpt(min(needed))}`")
         shell = as_one_module(sides.theirs, shell)
+        shell.settings.pop("devenv", None)  # `devenv.root` and its like are needed only in a flake
     symbols_in(sides.theirs, [shells["default"]])  # the linker notes the hooks that this leads to
     return Plan([report, *plan_settings(sides, GIT_HOOKS), JoinLoneShell(file, library, shell)])
 

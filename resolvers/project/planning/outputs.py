@@ -188,6 +188,9 @@ def _is_unwanted(sides: Sides, path: Path, thunk: Thunk, planned: Planned) -> bo
     tool = tool_behind(sides.theirs.value(thunk))
     if path[0] != "checks" or sides.choices.prefers_template:
         return path[0] == "formatter" and is_a_rival(sides, package_name(sides.theirs, thunk))
+    own, packages = (sides.own_output(output, SYSTEM) for output in ("checks", "packages"))
+    if sides.choices.only_dev and own and packages and own.expr and own.expr is packages.expr:
+        return True  # with `checks = self.packages`, a new check would be a new package too
     if tool is TREEFMT:
         return sides.choices.only_dev and None in _tools_behind(sides, "formatter", planned)
     return tool is not None and not sides.theirs.installs_hooks

@@ -30,9 +30,21 @@ def is_a_rival(sides: Sides, name: str) -> bool:
 
 
 def rivals_in(sides: Sides, tool: Tool) -> dict[str, Thunk]:
-    """Map each rival among the template's programs or hooks to its `enable`."""
-    enabled = _enabled(sides.theirs, tool)
-    return {name: switch for name, switch in enabled.items() if is_a_rival(sides, name)}
+    """Map each rival among the template's programs or hooks to its `enable`.
+
+    One that the project has under another name counts too, as `nixfmt-rfc-style` beside `nixfmt`.
+    """
+    return {
+        name: switch
+        for name, switch in _enabled(sides.theirs, tool).items()
+        if is_a_rival(sides, name) or _has_under_another_name(sides, tool, name)
+    }
+
+
+def _has_under_another_name(sides: Sides, tool: Tool, name: str) -> bool:
+    """Whether the project lacks this program or hook, but has another that runs its formatter."""
+    own = _enabled(sides.own, tool) if name in RIVALS["Nix"] and sides.has_tool(tool) else {}
+    return name not in own and any(PROGRAM_OF.get(other) == PROGRAM_OF[name] for other in own)
 
 
 def package_name(linker: Linker, package: Thunk | None) -> str:
