@@ -433,3 +433,11 @@ def test_a_mark_after_a_bracket_stays_with_the_shell_that_is_extended(shop):
     assert "merged whole" not in shop.add_twice(web={"flake.nix": BUN})
     assert given_by(shop.project)["devShells"][X86]["default"]["tools"] == ["go", "bun"]
     assert shop.files()["flake.nix"].count("# merge: after") == 1
+
+
+def test_one_of_the_shells_that_a_function_makes_is_changed_alone(shop):
+    made = "builtins.mapAttrs (_: packages: pkgs.mkShell { inherit packages; }) { default = [ pkgs.go ]; ci = [ pkgs.jq ]; }"
+    shop.write(project={"flake.nix": flake_of("OWN").replace("{ default = OWN; }", made)})
+    shop.add_twice(web={"flake.nix": BUN})
+    shells = given_by(shop.project, "devShells")[X86]
+    assert (shells["default"]["tools"], shells["ci"]["tools"]) == (["go", "bun"], ["jq"])

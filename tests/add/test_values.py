@@ -187,3 +187,12 @@ def test_names_that_an_input_lists_are_not_taken_for_systems(shop):
     shop.add_twice(web={"flake.nix": flake_of(shell, inputs={"edge": "example/edge"})})
     shell = given_by(shop.project, "devShells")[X86]["default"]
     assert shell["variables"] == {"GO": "1", "JQ": "1"}
+
+
+@pytest.mark.parametrize(("mark", "default"), [("", "go"), ("# merge: force", "jq")])
+def test_a_marked_package_wins_over_one_that_the_project_computes(shop, mark, default):
+    own = "packages = each (pkgs: builtins.head [ { default = pkgs.go; } ]);"
+    theirs = fill("packages = each (pkgs: {\nMARK\ndefault = pkgs.jq; });", MARK=mark)
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }", own)})
+    shop.add_twice("--all", web={"flake.nix": flake_of("pkgs.mkShell { }", theirs)})
+    assert given_by(shop.project, "packages")[X86] == {"default": default}

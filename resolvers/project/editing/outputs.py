@@ -93,22 +93,22 @@ def put_set(draft: Draft, output: str, write: Write) -> Draft:
     """Join a computed set to an output such as `packages` by `//`, or add it as that output."""
     sites = filter(None, map(site_in_a_file, definitions_of_output(draft, output)))
     if site := next(sites, None):
-        return _join_to(draft, output, site, Edit(write))
+        return _join_to(draft, output, site, Edit(write), draft.choices.prefers_template)
     return put_for_each_system(draft, (output,), write)
 
 
-def put_beside_computed(draft: Draft, path: Path, write: Write, notes: Notes) -> Draft:
+def put_beside_computed(draft: Draft, path: Path, write: Write, notes: Notes, wins: bool) -> Draft:
     """Add an entry to a computed set that may have it already, as `{ default = ...; } // own`."""
     site = site_in_a_file(draft.own_output(*path[:-1])) if path[1:] else None
     if draft.own.modules or site is None:
         raise OutOfReachError(f"the project has no one place for `{excerpt(path[0])}`")
     edit = Edit(binding(path[-1:], write, notes), is_for_a_system=SYSTEM in path)
-    return _join_to(draft, path[0], site, edit)
+    return _join_to(draft, path[0], site, edit, wins)
 
 
-def _join_to(draft: Draft, output: str, site: Site, edit: Edit) -> Draft:
-    """Join the edit's set to the output's by `//`, in the order in which the stronger side wins."""
-    join = joins.updated if draft.choices.prefers_template else joins.as_defaults
+def _join_to(draft: Draft, output: str, site: Site, edit: Edit, wins: bool) -> Draft:
+    """Join the edit's set to the output's by `//`, after it if the edit's set `wins`."""
+    join = joins.updated if wins else joins.as_defaults
     return apply_edit(draft, _unless_an_overlay(draft, output, site), edit._replace(join=join))
 
 

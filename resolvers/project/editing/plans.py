@@ -105,8 +105,8 @@ def _write(draft: Draft, change: Change) -> Draft:
 
 def _add_output(draft: Draft, change: AddOutput) -> Draft:
     path, write = change.path, _definition(change.value)
-    if change.yields:
-        return put_beside_computed(draft, path, write, change.notes)
+    if change.wins is not None:
+        return put_beside_computed(draft, path, write, change.notes, change.wins)
     if SYSTEM in path:
         draft = put_for_each_system(draft, without_system(path), write, change.notes)
     else:

@@ -33,6 +33,7 @@ from resolvers.analysis.values import (
     Closure,
     File,
     Opaque,
+    Site,
     Symbol,
     Thunk,
     site_of,
@@ -61,13 +62,15 @@ from resolvers.project.linking.values import OPTIONS, OutOfReachError, site_in_a
 from resolvers.project.planning.changes import JoinLoneShell, JoinShell
 from resolvers.project.planning.guards import guarded_shell
 from resolvers.project.planning.modules import disagree
+from resolvers.project.planning.outputs import definitions_of_output
 from resolvers.project.planning.shell_lists import new_parts
 from resolvers.project.planning.shell_presence import PLAIN_BUILDERS, SHELL_CALLS, shows_all_of
 from resolvers.project.planning.shells import own_branches, own_shell
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.shells.shell import PACKAGE_LISTS
-from resolvers.syntax.tree import last_name
+from resolvers.syntax import build
+from resolvers.syntax.tree import Expr, last_name
 from resolvers.syntax.walk import nodes_in
 
 # The merge rule that joins two shells by Nix code, which is the third choice above.
@@ -247,6 +250,33 @@ def _is_shared(draft: Draft, name: str, shell: LinkedShell) -> bool:
     return bool(shell.call and shell.call.expr in calls)
 
 
+def _is_in_other_shells(draft: Draft, name: str, site: Site) -> bool:
+    """Whether the expression gives another shell too, as the function of a `mapAttrs` does."""
+    shells = draft.own_entries("devShells", SYSTEM)
+    sites = (site_of(shell) for other, shell in shells.items() if other != name)
+    return any(
+        other and other.expr is site.expr and other.environment is not site.environment
+        for other in sites
+    )
+
+
+def _singled_out(draft: Draft, name: str) -> Draft:
+    """Give one shell of a computed set a line of its own, where it alone can be changed.
+
+    That is `let shells = OWN; in shells // { default = shells.default; }`.
+    """
+
+    def join(own: Expr, _: Expr) -> Expr:
+        shells = build.let_binding("shells", own)
+        entries = build.set_of(own, [build.field(name, build.select(build.use(shells), name))])
+        return build.let([shells], build.chain("//", [build.use(shells), entries]))
+
+    site, *more = [*map(site_in_a_file, definitions_of_output(draft, "devShells"))] or [None]
+    if site is None or more:
+        raise OutOfReachError("the shell's code also gives another output")
+    return apply_edit(draft, draft.own.inside(site), Edit(lambda _: Snippet("{ }"), join=join))
+
+
 def _join_whole(draft: Draft, change: JoinShell, shell: LinkedShell | None) -> Draft:
     """Join the two shells as values, where the flake calls the project's builder or names it."""
     name, theirs, own = change.name, change.value, own_shell(draft, change.name)
@@ -263,6 +293,8 @@ def _join_whole(draft: Draft, change: JoinShell, shell: LinkedShell | None) -> D
         raise OutOfReachError("the project's shell has no one place where it could be changed")
     if shows_all_of(draft, own, theirs, shell):
         return draft
+    if _is_in_other_shells(draft, name, site):
+        return _join_whole(_singled_out(draft, name), change, shell)
     if shell and shell.call and shell.builder in PLAIN_BUILDERS and not shell.settings.is_open:
         # Copy the call of `mkShell` itself. Joining to a visible call takes less code.
         theirs = Thunk(*shell.call)

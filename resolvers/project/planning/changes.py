@@ -47,14 +47,15 @@ class AddOutput(NamedTuple):
     """Write an output that the project lacks, under the comments in `notes`.
 
     If the project has no place for it, the changes in `otherwise` are made. If there are none, the
-    plan fails. With `yields`, it is written so that a value which the project computes would win.
+    plan fails. With `wins` set, it is joined by `//` to a set that the project computes, on the
+    side where it wins or loses.
     """
 
     path: Path
     value: Thunk
     notes: Notes = NO_NOTES
     otherwise: Sequence["Change"] = ()
-    yields: bool = False
+    wins: bool | None = None
 
 
 class ReplaceOutput(NamedTuple):

@@ -121,7 +121,9 @@ def plan_output(sides: Sides, path: Path, with_priority: Thunk, planned: Planned
             f"Your flake may define `{excerpt(name)}` in code that is out of sight. "
             f"If it does not, copy that of {excerpt(sides.template.name)}."
         )
-        return [AddOutput(path, thunk, notes, otherwise, yields=True)]
+        rank = rank_of(with_priority)
+        wins = sides.choices.prefers_template if rank == NORMAL_PRIORITY else rank < NORMAL_PRIORITY
+        return [AddOutput(path, thunk, notes, otherwise, wins)]
     # A tool works without its check, so the plan need not fail if there is no place for that.
     otherwise = left_out() if is_a_tools_check(sides, path, thunk) else []
     return [AddOutput(path, thunk, notes, otherwise)]
