@@ -10,7 +10,7 @@ from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary, Variables
 from resolvers.libraries.treefmt import TREEFMT
-from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT, VARIABLES
+from resolvers.nixpkgs.fields import ENTRIES, IN_ORDER, SCRIPT, VARIABLES
 
 # How the names start of the environment variables that each `languages.NAME` sets.
 _OF_LANGUAGES = {
@@ -85,6 +85,9 @@ DEVENV = ShellLibrary(
             **dict.fromkeys(("packages", "inputsFrom"), IN_ORDER),
             **dict.fromkeys(("enterShell", "enterTest"), SCRIPT),
             "env": VARIABLES,
+            **dict.fromkeys(
+                ("files", "languages", "processes", "scripts", "services", "tasks"), ENTRIES
+            ),
         },
     ),
     tools=(("packages",),),

@@ -6,13 +6,15 @@ Under flake-parts, the same module goes into `devshells.NAME`. `ShellLibrary` ex
 the table.
 """
 
+from dataclasses import replace
+
 from resolvers.engine.model.schema import OnOpaque, Schema
 from resolvers.libraries.shell_library import ShellLibrary, Variables
-from resolvers.nixpkgs.fields import IN_ORDER, SCRIPT
+from resolvers.nixpkgs.fields import ENTRIES, IN_ORDER, SCRIPT
 from resolvers.request.rules import Rule
 
 _LISTS = dict.fromkeys(("packages", "packagesFrom"), IN_ORDER)
-_SCRIPTS = Schema(others=Schema(fields={"text": SCRIPT}))
+_SCRIPTS = replace(ENTRIES, others=Schema(fields={"text": SCRIPT}))
 
 DEVSHELL = ShellLibrary(
     repositories=("devshell",),

@@ -147,6 +147,9 @@ def _may_be_enabled_unseen(
         names = possible_names(place.value)
         if is_foreign and not is_shown and (names is None or entry.name in names):
             yield entry, place
+    for computed, entry in product((own for own in entries if not own.settings.complete), entries):
+        if computed.name == entry.name and computed is not entry and not computed.is_enabled:
+            yield entry, computed.binding
 
 
 def _leaves_out(default: Sequence[str], setting: Binding) -> bool:

@@ -100,8 +100,9 @@ def test_mk_merge_is_not_taken_from_a_lib_that_is_out_of_reach():
     assert "hooks = pkgs.lib.mkMerge" in merge(HOOKS, computed, run("hooks.b.enable = true;"))
 
 
-def test_a_program_that_an_imported_file_may_enable_keeps_its_default_exclusions():
-    texts = treefmt("imports = [ ./a.nix ];"), treefmt('programs.gofmt.excludes = [ "gen/*" ];')
+@pytest.mark.parametrize("hiding", ["imports = [ ./a.nix ];", "programs.gofmt = import ./a.nix;"])
+def test_a_program_that_an_imported_file_may_enable_keeps_its_default_exclusions(hiding):
+    texts = treefmt(hiding), treefmt('programs.gofmt.excludes = [ "gen/*" ];')
     assert 'excludes = [ "gen/*" "vendor/*" ];' in flat(merge(FMT, *texts))
 
 
