@@ -42,11 +42,18 @@ _RUST = "a Rust toolchain"  # the name that all toolchains go by here, and in wa
 # Conditions are kept only among this many environments, since each condition doubles the code.
 _MOST_CONDITIONAL = 3
 _VERSION = re.compile(r"[-_]?[0-9][0-9_]*$")
+# The packages that give the commands of another, and so compete with it on `PATH`.
+_SAME_COMMANDS = {
+    **dict.fromkeys(("corretto", "openjdk", "temurin-bin", "zulu"), "jdk"),
+    **dict.fromkeys(("nodejs-slim", "nodejs_latest"), "nodejs"),
+    "go_latest": "go",
+}
 
 
 def family_of(package: str) -> str:
     """Take the version off a package's name: `go_1_23` is of the family `go`."""
-    return _VERSION.sub("", package)
+    family = _VERSION.sub("", package)
+    return _SAME_COMMANDS.get(family, family)
 
 
 def _rival_versions(tools: Sequence[Listed]) -> Iterator[list[Listed]]:

@@ -492,3 +492,30 @@ def test_a_script_that_was_added_to_an_imported_shell_counts_at_a_later_stage():
     assert sorted(script) == ["exec zsh", "late", "run go"]
     trapping = [plain(fill('shellHook = "trap RUN EXIT";', RUN=run)) for run in ("a", "b")]
     assert "`trap` EXIT" in str(refusal(PATH, merge(PATH, trapping[0], _FILE), trapping[1]))
+
+
+@pytest.mark.parametrize("joined", ['shellHook + "RUN"', '"${shellHook}; RUN"'])
+def test_a_shell_hook_that_both_layers_add_to_runs_once(joined):
+    layer = '{ shellHook ? "setup\\n", pkgs }: { a = pkgs.mkShell { shellHook = JOINED; }; }'
+    texts = (fill(fill(layer, JOINED=joined), RUN=run) for run in ("one", "two"))
+    merged = merge("nix/shells.nix", *texts)
+    assert merged.count("${shellHook}") == 1
+    assert 'one\\ntwo"' in merged
+
+
+def test_packages_that_give_the_same_commands_are_versions_of_one_tool():
+    merged = merge(PATH, plain("packages = [ pkgs.jdk17 ];"), plain("packages = [ pkgs.zulu21 ];"))
+    assert "[ pkgs.zulu21 pkgs.jdk17 ]" in flat(merged)
+
+
+@pytest.mark.parametrize(
+    ("made", "option"),
+    [
+        ("devenv.lib.mkShell { inherit inputs pkgs; modules = [ { SETTING } ]; }", "languages"),
+        ("pkgs.devshell.mkShell { SETTING }", "devshell.startup"),
+    ],
+)
+def test_a_computed_set_of_a_shells_module_is_left_to_the_module_system(made, option):
+    settings = option + " = edge.lib.all;", option + ".a.b = [ ];"
+    merged = merge(PATH, *(with_shell(fill(made, SETTING=setting)) for setting in settings))
+    assert "mkMerge [ edge.lib.all { a.b = [ ]; } ]" in flat(merged)

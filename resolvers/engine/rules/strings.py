@@ -45,13 +45,15 @@ from resolvers.syntax.tree import (
     If,
     Joined,
     Str,
+    last_name,
     strip_parens,
     unwrap_parens,
     with_leading,
 )
 
 _SEPARATORS = {Rule.LINES: "\n", Rule.COMMAS: ",", Rule.COLONS: ":", Rule.WORDS: " "}
-_INTERPOLATION = re.compile(r"\0[0-9]+\0")
+# A line that starts with an interpolation. It captures that, and any command that follows.
+_STARTS_WITH_INTERPOLATION = re.compile(r"\s*(\0[0-9]+\0)[\s;]*([^\s;&|<>].*)?")
 _Texts = dict[Definition, str]  # the text that each definition gives, in the order of the result
 
 
@@ -67,10 +69,10 @@ def merge_strings(definitions: list[Definition], context: Context, rule: Rule) -
     texts = {side: _text_of(side.value, context.run.identities.of) for side in sides}
     is_for_a_person = rule is Rule.LINES and definitions[0].source.policy.is_project
     if is_for_a_person:
-        texts = _not_added_before(texts)
+        texts = _not_added_before(texts, context)
     if rule is Rule.LINES:
         texts = _new_texts(_with_exec_last(texts, context), separator, context)
-        texts = _with_each_interpolated_script_once(texts)
+        texts = _with_each_interpolated_script_once(texts, context)
     elif rule is Rule.WORDS:
         texts = _new_texts(texts, separator, context)
     else:
@@ -137,13 +139,16 @@ def _new_texts(texts: _Texts, separator: str, context: Context) -> _Texts:
     return kept
 
 
-def _not_added_before(scripts: _Texts) -> _Texts:
+def _not_added_before(scripts: _Texts, context: Context) -> _Texts:
     """Leave out each script that the project's, which is the first, has from an earlier `add`.
 
     It may stand there whole, or without the `${script}` lines that the project had already.
     """
     project, *templates = scripts
-    kept, shortened = {project: scripts[project]}, _with_each_interpolated_script_once(scripts)
+    kept, shortened = (
+        {project: scripts[project]},
+        _with_each_interpolated_script_once(scripts, context),
+    )
     for template in templates:
         forms = (scripts[template].strip("\n"), shortened.get(template, "").strip("\n"))
         if not any(form and f"\n{form}\n" in f"\n{scripts[project]}\n" for form in forms):
@@ -151,23 +156,39 @@ def _not_added_before(scripts: _Texts) -> _Texts:
     return kept
 
 
-def _with_each_interpolated_script_once(scripts: _Texts) -> _Texts:
+def _with_each_interpolated_script_once(scripts: _Texts, context: Context) -> _Texts:
     """Leave out a line that is only `${script}`, if an earlier layer has that line too.
 
     A line in a shell's `if`, loop or function does not count. It may not run there, and the block
-    would be no valid shell code if it were left empty.
+    would be no valid shell code if it were left empty. A `shellHook` is surely a whole script, so
+    it also counts before more commands, as in `shellHook + "make"`.
     """
     kept: _Texts = {}
     seen: set[str] = set()
     for definition, script in scripts.items():
-        lines = script.split("\n")
-        bare = [line.strip() for line in lines]
-        alone = {at: line for at, line in enumerate(bare) if _INTERPOLATION.fullmatch(line)}
-        outermost = outermost_lines(script) if alone.keys() - {0} else {0}
-        runs = {at: line for at, line in alone.items() if at in outermost}
-        if new := [line for at, line in enumerate(lines) if runs.get(at) not in seen]:
-            kept[definition] = "\n".join(new)
-        seen.update(runs.values())
+        exprs = (piece for piece in _pieces(definition.value) if isinstance(piece, Expr))
+        hooks = {
+            f"\0{context.run.identities.of(expr)}\0"
+            for expr in exprs
+            if last_name(expr) == "shellHook"
+        }
+        lines = dict(enumerate(script.split("\n")))
+        matches = {at: _STARTS_WITH_INTERPOLATION.fullmatch(line) for at, line in lines.items()}
+        runs = {
+            at: found
+            for at, found in matches.items()
+            if found and (not found[2] or found[1] in hooks)
+        }
+        outermost = outermost_lines(script) if runs.keys() - {0} else {0}
+        runs = {at: found for at, found in runs.items() if at in outermost}
+        for at, found in runs.items():
+            if found[1] in seen and found[2]:
+                lines[at] = found[2]
+            elif found[1] in seen:
+                del lines[at]
+        if lines:
+            kept[definition] = "\n".join(lines.values())
+        seen.update(found[1] for found in runs.values())
     return kept
 
 
