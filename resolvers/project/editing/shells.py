@@ -271,10 +271,10 @@ def _singled_out(draft: Draft, name: str) -> Draft:
         entries = build.set_of(own, [build.field(name, build.select(build.use(shells), name))])
         return build.let([shells], build.chain("//", [build.use(shells), entries]))
 
-    site, *more = [*map(site_in_a_file, definitions_of_output(draft, "devShells"))] or [None]
-    if site is None or more:
+    sites = [*filter(None, map(site_in_a_file, definitions_of_output(draft, "devShells")))]
+    if len({site.expr for site in sites}) != 1:
         raise OutOfReachError("the shell's code also gives another output")
-    return apply_edit(draft, draft.own.inside(site), Edit(lambda _: Snippet("{ }"), join=join))
+    return apply_edit(draft, draft.own.inside(sites[0]), Edit(lambda _: Snippet("{ }"), join=join))
 
 
 def _join_whole(draft: Draft, change: JoinShell, shell: LinkedShell | None) -> Draft:
