@@ -16,17 +16,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
-from resolvers.analysis.values import Entry, Thunk
+from resolvers.analysis.values import Entry, Symbol, Thunk
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.output.keep import edit_file
-from resolvers.project.editing.draft import Draft
+from resolvers.project.editing.draft import Draft, Step, first_possible
 from resolvers.project.editing.plans import write_plan
 from resolvers.project.folders import Folder
+from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import hooks_of_devenv_file, hooks_of_the_shell
 from resolvers.project.linking.settings import setups_of
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
 from resolvers.project.planning.rivals import rivals_in
+from resolvers.project.planning.shells import TheirShell, plan_shell
 from resolvers.project.planning.tools import installs_hooks_by_itself, plan_settings
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Source
@@ -42,6 +44,10 @@ def settle_devenv_hooks(draft: Draft) -> Draft:
     if installs_hooks_by_itself(draft):
         with suppress(OutOfReachError):  # the template is refused later, as it still has the hooks
             moved = write_plan(draft, Plan(plan_settings(draft, GIT_HOOKS)))
+            steps: list[Step] = [_installing]
+            if GIT_HOOKS in moved.own.settled_tools:  # its shell installs them as it is
+                steps.append(lambda unchanged: unchanged)
+            moved = first_possible(moved, *steps)
             if not moved.paths:
                 return replace(moved, template=_without(draft.template, hooks.settings))
         return draft.read_anew()
@@ -50,6 +56,19 @@ def settle_devenv_hooks(draft: Draft) -> Draft:
     unwanted = [hook for name in rivals for hook in linker.each_at(modules, "hooks", name)]
     lost = (draft.left_out(("hooks", name, "enable"), switch) for name, switch in rivals.items())
     return replace(draft.reporting(*lost), template=_without(draft.template, unwanted))
+
+
+def _installing(draft: Draft) -> Draft:
+    """Have the project's shell install the hooks and hold their tools, as devenv's did."""
+    if not draft.theirs.installs_hooks:
+        return draft
+    shell = draft.theirs.modelled(
+        "pkgs.mkShellNoCC { packages = hooks.enabledPackages; inherit (hooks) shellHook; }",
+        pkgs=default_packages(draft.theirs),
+        hooks=Symbol(GIT_HOOKS.title),
+    )
+    named = TheirShell(draft.choices.shell or "default", shell, "hooks")
+    return write_plan(draft, Plan(plan_shell(draft, named, {})))
 
 
 def _without(template: Folder, values: Iterable[Thunk]) -> Folder:

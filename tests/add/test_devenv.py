@@ -73,12 +73,21 @@ def test_a_rival_among_the_hooks_of_devenv_stays_behind(shop, make, template):
     assert project.keys() <= shop.files().keys() <= {*project, *template} - {"flake-web.nix"}
 
 
+CHECK = """checks = each (pkgs: {
+  hooks = inputs.git-hooks.lib.${pkgs.system}.run { src = ./.; hooks.typos.enable = true; };
+});"""
+
+
 @pytest.mark.parametrize("make", [module, devenv_flake])
-def test_the_hooks_of_a_templates_devenv_move_into_the_projects(shop, make):
-    shop.write(project={"flake.nix": flake_of(INSTALLING, inputs=HOOKS)})
+@pytest.mark.parametrize(
+    ("own", "tools"), [((INSTALLING,), "bun jq"), ((GIT, CHECK), "git jq statix typos")]
+)
+def test_the_hooks_of_a_templates_devenv_move_into_the_projects(shop, own, tools, make):
+    shop.write(project={"flake.nix": flake_of(*own, inputs=HOOKS)})
     shop.add_twice(web=make("packages = [ pkgs.jq ]; git-hooks.hooks.statix.enable = true;"))
     shell = shell_of(shop)
-    assert (sorted(shell["tools"]), shell["script"]) == (["bun", "jq"], ["install statix typos"])
+    assert sorted(shell["tools"]) == tools.split()
+    assert shell["script"] == ["install statix typos"]
 
 
 @pytest.mark.parametrize("flags", [(), ("--all",)])

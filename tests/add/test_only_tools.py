@@ -387,3 +387,21 @@ def test_a_shell_that_reads_one_of_an_unknown_module_stays_in_one_piece(shop):
     shop.write(project=files(GIT))
     assert "stays in one piece" in shop.add_twice(web={"flake.nix": template})
     assert "devShells.rust" not in shop.files()["flake.nix"]
+
+
+def test_a_tool_under_with_inputs_and_with_pkgs_is_a_package(shop):
+    shop.write(project=files(GIT))
+    shop.add_twice(web=files("with inputs; pkgs.mkShell { packages = with pkgs; [ git jq ]; }"))
+    assert "[ pkgs.git pkgs.jq ]" in shop.files()["flake.nix"]
+
+
+def test_a_file_of_settings_that_is_also_read_as_a_set_stays_one(shop):
+    formatter = "formatter = each (pkgs: inputs.treefmt.lib.mkWrapper pkgs SETTINGS);"
+    own = formatter.replace("SETTINGS", "./fmt.nix") + "lib.programs = (import ./fmt.nix).programs;"
+    theirs = formatter.replace(
+        "SETTINGS", "{ programs.a = { enable = true; package = pkgs.jq; }; }"
+    )
+    project = files(GIT, own, inputs=TREEFMT) | {"fmt.nix": "{ programs.b.enable = true; }"}
+    shop.write(project=project, web=files(GIT, theirs, inputs=TREEFMT))
+    assert "fmt.nix cannot be passed `pkgs.jq`" in shop.add("../web", status=1).err
+    assert shop.files() == project

@@ -155,7 +155,11 @@ class Place(Surroundings):
             return self.use(*symbol.path) if is_global else self.use(BUILTINS, *symbol.path)
         if bare := self._through_with(symbol):
             return bare
-        if route := self._best(lambda start: symbol.after(start) is not None, symbol):
+        route = self._best(lambda start: symbol.after(start) is not None, symbol)
+        # `inputs.self` is a smaller edit than making a function of a module that is a plain set.
+        wraps_a_module = route and route.parameter and type(route.parameter.function) is not Lambda
+        has_inputs = any(own.symbol == Symbol(INPUTS) and not own.parameter for own in self.routes)
+        if route and not (wraps_a_module and symbol.root == SELF and has_inputs):
             return self._follow(route, symbol.after(route.symbol) or ())
         return self._indirectly(symbol) or self._passed_in(symbol)
 
@@ -282,7 +286,8 @@ class Place(Surroundings):
 
         For `inputs.crane.lib`, the file gains the argument `crane`, and this gives `crane.lib`.
         """
-        root, caller = self._caller_for(f"`{dotted((symbol.root, *symbol.path))}`")
+        shown = symbol.path[1:] if symbol.root == PACKAGES else symbol.path  # less its input's name
+        root, caller = self._caller_for(f"`{dotted((symbol.root, *shown))}`")
         # Choose the symbol that the caller passes, and a name and a default for the argument.
         if symbol.root in (INPUTS, PACKAGES, SELF):
             # A whole input, package set or `self` is passed, so that later uses can share it.

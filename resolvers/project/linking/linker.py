@@ -29,6 +29,7 @@ Words:
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
@@ -244,6 +245,22 @@ class Linker(Evaluator):
             is_of_the_hooks = self.force(found) == Symbol(GIT_HOOKS.title, (name,))
             return Inline(self.folder.model(_WITH_NO_HOOKS[name])) if is_of_the_hooks else found
         return found
+
+    def meaning(self, variable: tree.Var, environment: Environment) -> Thunk | None:
+        """Under `with inputs; with pkgs;`, a name that is no input's can only be a package."""
+        found = super().meaning(variable, environment)
+        if found or not variable.withs[1:] or variable.name == SELF:
+            return found
+        if self.folder.has_input(variable.name):
+            return None
+        narrowed = copy(variable)
+        narrowed.withs = tuple(
+            scope
+            for scope in variable.withs
+            if not scope.environment
+            or self.evaluate(scope.environment, environment) != Symbol(INPUTS)
+        )
+        return super().meaning(narrowed, environment) if narrowed.withs else None
 
     def from_outside(self, holder: Value, name: str) -> Thunk | None:
         """Select from a symbol. `self` has the flake's outputs, and `pkgs` those of overlays."""

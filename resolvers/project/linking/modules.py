@@ -15,7 +15,9 @@ from collections.abc import Callable, Sequence
 from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thunk
+from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
+from resolvers.project.references import Use
 from resolvers.syntax.tree import Chain, strip_parens
 
 # Given a module that cannot be read, it may name others to read in its place.
@@ -42,9 +44,24 @@ def called_module(linker: Linker, module: Thunk, arguments: Arguments) -> Attrs 
         is_a_file = module.expr is None or module.expr.source is not source
         # The function's head would go before the whole file, or else before the inline module. That
         # needs code with a text of its own, which a node that `is_built` lacks.
-        if (root := source.root if is_a_file else module.expr) and not root.is_built:
+        root = source.root if is_a_file else module.expr
+        if (
+            root
+            and not root.is_built
+            and not (is_a_file and _is_read_as_a_set(linker, source.path))
+        ):
             linker.bare_modules[root] = arguments
     return linker.attributes(value)
+
+
+def _is_read_as_a_set(linker: Linker, path: str) -> bool:
+    """Whether other code imports a module's file too, as in `(import ./treefmt.nix).programs`."""
+    folder = linker.folder
+    files = folder.reached_from([FLAKE, "default.nix", "shell.nix"])
+    uses = [
+        found.use for file in files for found in folder.references(file) if found.target == path
+    ]
+    return Use.IMPORT in uses and len(uses) > 1
 
 
 def settings_of(linker: Linker, module: Attrs) -> Attrs:

@@ -55,7 +55,10 @@ def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
     # An earlier `add` may have put that shell into a `let`, or behind an option of flake-parts.
     own = linker.value(default)
     by_option = [shell for shell in linker.option_shells if linker.value(shell) is not own]
-    candidates = [*by_option, *(_with_its_bindings(linker, default) if default else ())]
+    candidates = [
+        *by_option,
+        *(_with_its_bindings(linker, linker.definition_of(default)) if default else ()),
+    ]
     return _hooks_in(linker, (linked_shell(linker, thunk) for thunk in dict.fromkeys(candidates)))
 
 
