@@ -22,16 +22,19 @@ from resolvers.output.keep import edit_file
 from resolvers.project.editing.draft import Draft, Step, first_possible
 from resolvers.project.editing.plans import write_plan
 from resolvers.project.folders import Folder
+from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.outputs import hooks_of_devenv_file, hooks_of_the_shell
 from resolvers.project.linking.settings import setups_of
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
 from resolvers.project.planning.rivals import rivals_in
-from resolvers.project.planning.shells import TheirShell, plan_shell
+from resolvers.project.planning.shells import TheirShell, own_shell, plan_shell
 from resolvers.project.planning.tools import installs_hooks_by_itself, plan_settings
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Source
+
+_INSTALLER = Symbol(GIT_HOOKS.title, ("shellHook",))
 
 
 def settle_devenv_hooks(draft: Draft) -> Draft:
@@ -45,7 +48,8 @@ def settle_devenv_hooks(draft: Draft) -> Draft:
         with suppress(OutOfReachError):  # the template is refused later, as it still has the hooks
             moved = write_plan(draft, Plan(plan_settings(draft, GIT_HOOKS)))
             steps: list[Step] = [_installing]
-            if GIT_HOOKS in moved.own.settled_tools:  # its shell installs them as it is
+            if _INSTALLER in symbols_in(moved.own, filter(None, [own_shell(moved, "default")])):
+                # The call may stand in the shell's script, where no other code can name it.
                 steps.append(lambda unchanged: unchanged)
             moved = first_possible(moved, *steps)
             if not moved.paths:
