@@ -84,10 +84,21 @@ def keep_defaults(
         _keep_default_includes(layers, entries, context)
         return
     staged = {entry.name for entry in _at_risk(entries, "stages")}
+    # An imported file may have a `default_stages`, which must move no hook of another layer.
+    importing = [settings for settings in layers if _may_import_stages(settings, context)]
+    for settings in (settings for settings in layers if importing and settings not in importing):
+        staged |= {
+            hook.name for hook in entries_in(tool, settings) if hook.relies_on_default("stages")
+        }
     if staged or together(layers).at("default_stages"):
         _keep_default_stages(
             [settings for settings in layers if settings.bindings], staged, context
         )
+
+
+def _may_import_stages(settings: Entries, context: Context) -> bool:
+    is_read = context.run.sources[0].policy.is_project  # `add` reads the files that are imported
+    return "imports" in settings.names and "default_stages" not in settings.names and not is_read
 
 
 def _at_risk(entries: Sequence[ToolEntry], option: str) -> list[ToolEntry]:
@@ -232,8 +243,11 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
     for own in stages:
         differs = not context.run.identities.same(own.value, kept.value)
         if differs and own.has_hidden_hooks:
-            refuse_moving_hooks(
-                [other.side for other in stages if other is own or other is kept], context
+            context.child("default_stages").conflict(
+                [other.side for other in stages if other is own or other is kept],
+                "differs between layers whose hooks are computed or imported, so it would move "
+                "the hooks of one.",
+                "Give those hooks their own `stages`, and remove `default_stages`.",
             )
         if differs:
             context.run.rewrites.withdrawn.update(own.written)
@@ -243,16 +257,6 @@ def _keep_default_stages(layers: Sequence[Entries], staged: set[str], context: C
             # Some hooks have `stages` of their own in the library, and ignore `default_stages`.
             if hook.name in staged and hook.name not in GIT_HOOKS.defaults["stages"]:
                 _define(GIT_HOOKS, hook, "stages", own.value, context)
-
-
-def refuse_moving_hooks(sides: list[Definition], context: Context) -> None:
-    """Report a `default_stages` that would count for another layer's unseen hooks."""
-    context.child("default_stages").conflict(
-        sides,
-        "differs between layers whose hooks are computed or imported, so it would move "
-        "the hooks of one.",
-        "Give those hooks their own `stages`, and remove `default_stages`.",
-    )
 
 
 def _strings(texts: Sequence[str], near: Binding) -> Expr:

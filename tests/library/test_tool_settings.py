@@ -68,7 +68,7 @@ def test_a_hook_that_an_imported_file_may_turn_off_needs_a_lib():
     importing, enabling = "imports = [ ./off.nix ];", "hooks.a.enable = true;"
     assert "has no `lib`" in str(refusal(HOOKS, run(importing, "{ hooks }"), enabling))
     merged = merge(HOOKS, run(importing, "{ hooks, lib }"), enabling)
-    assert "a.enable = lib.mkOverride 90 true;" in merged
+    assert "enable = lib.mkOverride 90 true;" in merged
 
 
 def test_a_file_of_hooks_that_both_import_gets_the_arguments_of_the_layer_that_it_is_from():

@@ -468,7 +468,7 @@ def test_a_mark_counts_against_an_imported_module():
 
 _EXEC, _FILE = plain('shellHook = "exec zsh";'), with_shell(shell("file", "go"))
 _DEVSHELL = 'pkgs.devshell.mkShell { env = [ { name = "NAME"; value = "b"; } ]; }'
-_STAGED = _HOOKS.replace("hooks.a", 'default_stages = [ "pre-push" ]; hooks.a')
+_HOOKS_IN_A_FILE = parts("imports = [ git-hooks.flakeModule ./hooks.nix ];")
 
 
 @pytest.mark.parametrize(
@@ -477,7 +477,8 @@ _STAGED = _HOOKS.replace("hooks.a", 'default_stages = [ "pre-push" ]; hooks.a')
         (_EXEC, _IMPORTED, "ends with `exec`"),
         (plain('CFLAGS = "a";'), with_shell(fill(_DEVSHELL, NAME="CFLAGS")), "resets another layer's `CFLAGS`"),
         (with_shell(fill(_DEVSHELL, NAME="PORT")), plain('PORT = "a";'), "resets another layer's `PORT`"),
-        (parts("imports = [ git-hooks.flakeModule ./hooks.nix ];"), with_checks("{ a = " + _STAGED + "; }"), "would move the hooks"),
+        (_HOOKS_IN_A_FILE, with_checks("{ a = " + _HOOKS.replace("enable = true", 'stages = [ "manual" ]') + "; }"), "may be enabled out of sight"),
+        (with_checks("{ a = import ./a.nix { inherit git-hooks; }; }").replace("{", '{ inputs.git-hooks.url = "github:cachix/git-hooks.nix";', 1), with_checks("{ a = " + _HOOKS + "; }"), "sets up git-hooks.nix"),
     ],
 )  # fmt: skip
 def test_what_would_undo_a_part_out_of_sight_is_refused(lower, higher, cause):
@@ -519,3 +520,13 @@ def test_a_computed_set_of_a_shells_module_is_left_to_the_module_system(made, op
     settings = option + " = edge.lib.all;", option + ".a.b = [ ];"
     merged = merge(PATH, *(with_shell(fill(made, SETTING=setting)) for setting in settings))
     assert "mkMerge [ edge.lib.all { a.b = [ ]; } ]" in flat(merged)
+
+
+@pytest.mark.parametrize(
+    ("default", "stage"), [("", "pre-commit"), ('default_stages = [ "pre-push" ];', "pre-push")]
+)
+def test_a_hook_and_those_of_an_imported_module_keep_their_stages(default, stage):
+    own = with_checks("{ a = " + _HOOKS.replace("hooks.a", default + " hooks.a") + "; }")
+    merged = flat(merge(PATH, _HOOKS_IN_A_FILE, own))
+    assert f'stages = [ "{stage}" ];' in merged
+    assert ("default_stages" in merged, merged.count("./hooks.nix")) == (False, 1)

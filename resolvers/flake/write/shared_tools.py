@@ -10,19 +10,16 @@ gets, and `flake` is its call of `mkFlake`, if it has one.
 """
 
 from collections.abc import Iterable, Sequence
-from itertools import product
 
-from resolvers.analysis.entries import settings_of
 from resolvers.engine.compose.additive import Group
-from resolvers.engine.definitions.properties import peek_priority
-from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
-from resolvers.flake.read.modules import has_module, hidden_in
+from resolvers.flake.read.modules import has_module
 from resolvers.flake.read.shells import shells_of
 from resolvers.flake.write.flake_parts import Flake
-from resolvers.flake.write.tool_setups import ToolCall, tool_call_in, uses
+from resolvers.flake.write.tool_setups import files_given, tool_call_in, uses
 from resolvers.libraries import TOOLS
 from resolvers.libraries.devenv import DEVENV
 from resolvers.libraries.git_hooks import GIT_HOOKS
@@ -31,7 +28,6 @@ from resolvers.shells.modules import as_module_of
 from resolvers.shells.shell import LayerShell
 from resolvers.syntax.edits import Edits
 from resolvers.tools.calls import is_called_in
-from resolvers.tools.defaults import refuse_moving_hooks
 
 
 def with_shared_tools(
@@ -43,8 +39,13 @@ def with_shared_tools(
         users = [form for form in forms if uses(form, tool, context)]
         callers = [user for user in users if is_called_in(tool, user.source)]
         owners = [user for user in users if has_module(user, tool)]
-        # Layers that all leave the tool to files, such as `nix/fmt.nix`, meet in those.
-        if len(users) < 2 or not (callers or owners):
+        if len(users) < 2:
+            continue
+        # Layers that all leave the tool to one file, such as `nix/fmt.nix`, meet in that.
+        if not (callers or owners):
+            given = [files for user in users if (files := files_given(user, tool))]
+            if given and not set.intersection(*given):
+                refuse_two_setups(tool, users, context)
             continue
         from resolvers.flake.write import tool_bindings, tool_options  # few merges need them
 
@@ -56,32 +57,12 @@ def with_shared_tools(
         if flake and owners:
             if tool_options.need_several_package_sets(tool, tool_calls, owners):
                 refuse_two_setups(tool, users, context)
-            _refuse_stages_beside_files(tool, tool_calls, owners, context)
             modules += tool_options.as_options(tool, tool_calls, owners, flake, edits)
         elif len(tool_calls) > 1:
             host = None if host_at is None else forms[host_at]
             tool_bindings.as_bindings(tool, tool_calls, host, edits)
         forms = [edited(form, edits) for form in forms]
     return forms, modules
-
-
-def _refuse_stages_beside_files(
-    tool: Tool, tool_calls: Sequence[ToolCall], owners: Sequence[Form], context: Context
-) -> None:
-    """Report a `default_stages` that would move the hooks in another layer's imported files."""
-    written = [
-        option for owner in owners for option in owner.outputs.at(*tool.option, "default_stages")
-    ]
-    for found in tool_calls:
-        written += settings_of(found.call.arguments[-1]).at("default_stages")
-    for stages, owner in product(written, owners):
-        own = owner.outputs.at(*tool.option, "default_stages")
-        agrees = any(context.run.identities.same(stages.value, other.value) for other in own)
-        is_foreign = (
-            stages.value.source is not owner.source and peek_priority(stages) == NORMAL_PRIORITY
-        )
-        if is_foreign and not agrees and hidden_in(owner, context.run.identities).causes:
-            refuse_moving_hooks([Definition.of(stages), owner.definition], context)
 
 
 def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> None:

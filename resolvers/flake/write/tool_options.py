@@ -30,7 +30,7 @@ from resolvers.nixpkgs.modules import OVER_A_FILE
 from resolvers.nixpkgs.package_sets import package_set_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
-from resolvers.syntax.tree import Expr, Select, strip_parens
+from resolvers.syntax.tree import Expr, Lambda, Select, SetLit, strip_parens
 from resolvers.syntax.walk import nodes_in, nodes_of
 from resolvers.tools.calls import from_options, in_general_form, result_from
 
@@ -54,6 +54,9 @@ def as_options(
                 modules.append(
                     flake.per_system(owners[0], build.nested((*tool.option, name), value))
                 )
+    with_settings = {*passed, *(owner for owner in owners if owner.outputs.at(*tool.option))}
+    for importer in (importer for importer in importers if with_settings - {importer}):
+        modules += _unprinted_imports(tool, importer, flake)
     importers += [form for form, settings in passed.items() if _may_set_anything(tool, settings)]
     # A layer that only uses the module keeps its settings where they are.
     for owner in (owner for owner in owners if owner not in passed):
@@ -76,6 +79,21 @@ def as_options(
         packages = edits.apply(found.moved(found.call.arguments[0]))
         modules.append(flake.per_system(found.form, build.nested((*tool.option, "pkgs"), packages)))
     return modules
+
+
+def _unprinted_imports(tool: Tool, form: Form, flake: Flake) -> list[Definition]:
+    """Build settings that tell the merge of the layer's files, by an `imports` that it leaves out.
+
+    The merge then keeps the defaults that a hook or a program in those files may rely on.
+    """
+    causes = hidden_in(form, flake.run.identities).causes.values()
+    files = [cause for cause in causes if form.module and cause in form.module.imports]
+    files = [file for file in files if type(resolved(file)) not in (Lambda, SetLit)]
+    if not files:
+        return []
+    imports = build.field("imports", build.list_of(files[0], files))
+    flake.run.rewrites.withdrawn.add(imports)
+    return [flake.per_system(form, build.nested(tool.option, build.set_of(files[0], [imports])))]
 
 
 def need_several_package_sets(

@@ -5,7 +5,8 @@ a tool in any of three ways:
 
     has_module          imports = [ treefmt-nix.flakeModule ];
     calls_or_imports    treefmt-nix.lib.evalModule pkgs { ... }    or    import ./nix/fmt.nix ...
-    may_hide            imports = [ ./nix ];    in a flake that has treefmt-nix as an input
+    may_hide            imports = [ ./nix ];    in a flake that has treefmt-nix as an input, or
+                        import ./a.nix { inherit treefmt-nix; }
 
 A `Section` holds outputs that a layer gives for each system, and `section.body` is their code for
 one system. A *table* is a `let` binding with a value for each system, such as `pkgsFor`.
@@ -14,6 +15,8 @@ one system. A *table* is a `let` binding with a value for each system, such as `
 from typing import NamedTuple
 
 from resolvers.analysis.lookup import resolved
+from resolvers.analysis.origin import origin_of
+from resolvers.analysis.shapes import Shape, shape_of
 from resolvers.analysis.usage import names_used, needed_by
 from resolvers.engine.model.schema import Context
 from resolvers.flake.read.form import Form, Section
@@ -30,10 +33,11 @@ from resolvers.syntax.tree import (
     Name,
     Other,
     Select,
+    Var,
     strip_parens,
     strip_scopes,
 )
-from resolvers.syntax.walk import ancestors, binders_of, nodes_of
+from resolvers.syntax.walk import ancestors, binders_of, nodes_of, variables_in
 from resolvers.tools.calls import function_of, has_input, is_called_in
 
 
@@ -56,11 +60,26 @@ def is_file_of(tool: Tool, expr: Expr) -> bool:
 
 
 def may_hide(form: Form, tool: Tool, context: Context) -> bool:
-    """Whether the layer has the tool's input, and outputs that `flake.nix` does not show."""
+    """Whether the layer has the tool's input, and code out of sight that may call it."""
     # An opaque layer computes some of its outputs. `causes` are the imported files and unknown
     # options of a flake-parts layer, which may define anything.
     is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
-    return is_hidden and has_input(tool, form.source)
+    return has_input(tool, form.source) and (is_hidden or bool(files_given(form, tool)))
+
+
+def files_given(form: Form, tool: Tool) -> set[str]:
+    """Name the files that the layer calls with the tool's input, or with all inputs."""
+
+    def is_the_input(use: Var) -> bool:
+        origin = origin_of(use).then(use.selected[0]) if use.selected else origin_of(use)
+        return origin.is_all_inputs or origin.repository in tool.repositories
+
+    return {
+        call.arguments[0].text
+        for call in form.source.calls
+        if shape_of(call.arguments[0]) is Shape.PATH
+        if any(is_the_input(use) for given in call.arguments[1:] for use in variables_in(given))
+    }
 
 
 class CheckRead(NamedTuple):
