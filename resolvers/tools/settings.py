@@ -50,7 +50,9 @@ def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> Non
     layers = [settings_of(definition.value) for definition in definitions]
     entries = list(entries_in(tool, together(layers)))
     _warn_of_rivals(entries, context.child(tool.entries))
-    keep_defaults(tool, layers, entries, context)
+    # One layer may give several sets of settings, which share its defaults.
+    by_layer = grouped(zip((side.source for side in definitions), layers, strict=True))
+    keep_defaults(tool, list(map(together, by_layer.values())), entries, context)
     merge_old_and_new_names(tool.old_names, layers, context)
     if not context.run.sources[0].policy.is_project:  # `add` reads the files that are imported
         rank_single_values(definitions, context, are_apart=False)

@@ -530,3 +530,12 @@ def test_a_hook_and_those_of_an_imported_module_keep_their_stages(default, stage
     merged = flat(merge(PATH, _HOOKS_IN_A_FILE, own))
     assert f'stages = [ "{stage}" ];' in merged
     assert ("default_stages" in merged, merged.count("./hooks.nix")) == (False, 1)
+
+
+def test_what_a_layer_says_of_its_hooks_in_the_flake_counts_for_its_imported_modules_too():
+    settings = 'pre-commit.settings = { default_stages = [ "pre-push" ]; hooks.a.enable = true; };'
+    importing = parts("imports = [ git-hooks.flakeModule ./hooks.nix ];", settings)
+    own = with_checks("{ a = " + _HOOKS.replace("enable = true", 'stages = [ "manual" ]') + "; }")
+    merged = flat(merge(PATH, importing, own))
+    assert 'default_stages = [ "pre-push" ];' in merged
+    assert 'stages = [ "manual" "pre-push" ];' in merged
