@@ -21,7 +21,9 @@ only to give the new one a position in a file.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
+from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.shapes import Shape, shape_of
@@ -40,6 +42,7 @@ from resolvers.syntax.tree import (
     Apply,
     Binding,
     Expr,
+    If,
     Joined,
     Lambda,
     Name,
@@ -48,6 +51,11 @@ from resolvers.syntax.tree import (
     Var,
     last_name,
     unwrap_parens,
+)
+
+_VENV_OR_SCRIPT = (
+    'old: if old ? venvDir && old.shellHook or "" == "" then "venvShellHook" '
+    'else old.shellHook or ""'
 )
 
 
@@ -131,13 +139,15 @@ class _Extension:
         both = build.call(
             *head_of(self._call), build.set_of(given, [build.field("inputsFrom", shells)])
         )
-        implied = self._implied_script()
+        script = self._implied_script()
+        if not script and self._may_hide_a_venv():
+            script = [build.field("shellHook", self._script(added.use("shellHook")))]
         changes = [
             Binding(name, build.select(both, name), given.start, inherits=True)
-            for name in (INPUT_LISTS if implied else (*INPUT_LISTS, "shellHook"))
+            for name in (INPUT_LISTS if script else (*INPUT_LISTS, "shellHook"))
         ]
         variables = [added.inherited(variable.name) for variable in self._added.variables]
-        literal = build.set_of(given, [*changes, *implied, *self._variables(variables)])
+        literal = build.set_of(given, [*changes, *script, *self._variables(variables)])
         result = self._overridden(literal, [added.use("stdenv", "mkDerivation")])
         return build.with_let_bindings(result, added.bindings, last=True)
 
@@ -251,19 +261,34 @@ class _Extension:
             return []
         return [build.field("shellHook", self._script(build.string(self._given, script)))]
 
-    def _script(self, script: Expr) -> Expr:
-        """Join the base's `shellHook` and this script."""
-        old = self._of_old("shellHook", build.string(script, ""))
+    def _may_hide_a_venv(self) -> bool:
+        """Whether the base may rely on `venvShellHook`, which any script switches off."""
+        base, value = self._base_shell, resolved(self._base.value)
+        is_known = base.library or base.scripts or (base.builder and base.settings.complete)
+        # `add` reads the files that a project imports, and edits such a shell where it stands.
+        return not (is_known or _is_a_modules_shell(value) or value.source.policy.is_project)
+
+    def _script_of_base(self, near: Expr) -> Expr:
+        """Build what the base runs on entry: its `shellHook`, or a tool that acts without one."""
         base = self._base_shell
         shows_all_scripts = base.builder and base.settings.complete and not base.takes_from_others
         if shows_all_scripts and base.implied_script:
-            old = build.string(script, base.implied_script)
+            return build.string(near, base.implied_script)
+        if self._added.implied_script == "venvShellHook" or not self._may_hide_a_venv():
+            return self._of_old("shellHook", build.string(near, ""))
+        function = cast(Lambda, self._run.snippet(_VENV_OR_SCRIPT, near.source))
+        link([function.whole, self._old])
+        return function.body
+
+    def _script(self, script: Expr) -> Expr:
+        """Join the base's `shellHook` and this script."""
+        old = self._script_of_base(script)
         first, second = map(_pieces, self._in_running_order(old, script))
         # Join the first script's last text and the second's first text with exactly one line break.
         # Only a `''` string gets a line break at its end.
         parts = [*first[:-1], str(first[-1]).rstrip("\n") + "\n" + str(second[0]), *second[1:]]
         core = unwrap_parens(script)
-        is_block = type(core) is Str and is_indented(core)
+        is_block = type(old) is If or (type(core) is Str and is_indented(core))
         parts[-1] = str(parts[-1]).rstrip("\n") + ("\n" if is_block else "")
         return Joined(script.source, script.start, script.start, parts, is_block)
 
@@ -339,7 +364,11 @@ def _has_a_compiler(shell: Expr) -> bool:
     if type(shell) is Apply:
         is_plain = read_shell(shell).builder is Builder.COMPILER
         return is_plain or gives_a_compiler(origin_of(shell.function).path)
-    # A flake-parts module's shell, such as `config.pre-commit.devShell`, is made by `mkShell`.
+    return _is_a_modules_shell(shell)  # those are made by `mkShell`
+
+
+def _is_a_modules_shell(shell: Expr) -> bool:
+    """Whether a module of flake-parts makes the shell, as it does `config.pre-commit.devShell`."""
     return origin_of(shell).path[:1] == ("config",) and last_name(shell) == "devShell"
 
 

@@ -189,6 +189,19 @@ def test_a_script_does_not_switch_the_venv_off(other):
     ]
 
 
+@pytest.mark.parametrize(
+    ("own", "runs"), [("", "venvShellHook"), ('shellHook = "own";', "own")], ids=["venv", "script"]
+)
+@pytest.mark.parametrize("more", ["", "inputsFrom = [ (pkgs.mkShell { }) ];"])
+def test_a_script_does_not_switch_off_the_venv_of_an_imported_shell(own, runs, more):
+    imported = (
+        'pkgs.callPackage ./shell.nix { venvDir = "v"; packages = [ pkgs.venvShellHook ]; OWN }'
+    )
+    other = 'pkgs.mkShell { shellHook = "run go"; MORE }'
+    texts = with_shell(fill(imported, OWN=own)), with_shell(fill(other, MORE=more))
+    assert default_shell(*texts)["script"] == [runs, "run go"]
+
+
 def test_a_venvs_scripts_add_up():
     texts = (
         fill('{ pkgs }: { a = pkgs.mkShell { postVenvCreation = "SCRIPT"; }; }', SCRIPT=script)
