@@ -33,7 +33,8 @@ from resolvers.shells.builders import (
     head_of,
     may_be_a_shell,
 )
-from resolvers.shells.shell import is_variable, items_of
+from resolvers.shells.imported_variables import rank_variables
+from resolvers.shells.shell import is_variable, items_of, read_shell
 from resolvers.shells.stdenv import stdenv_key
 from resolvers.shells.tools import edit_shell
 from resolvers.syntax import build
@@ -97,6 +98,7 @@ def unify(group: Group, context: Context) -> Group:
 
     A shell has one `stdenv`, and crane's `devShell` adds a Rust toolchain but drops an argument.
     """
+    rank_variables({side: read_shell(side.value) for side in group}, context)
     calls = resolving_to(Apply, group)
     builders = {definition: builder_of(call) for definition, call in calls.items()}
     choosers = [definition for definition in calls if builders[definition] is Builder.CHOSEN_STDENV]

@@ -33,6 +33,7 @@ from resolvers.nixpkgs.options import merge_old_and_new_names
 from resolvers.request.rules import Rule
 from resolvers.shells import modes
 from resolvers.shells.builders import builder_of, library_of_shell
+from resolvers.shells.imported_variables import rank_variables
 from resolvers.shells.scripts import refuse_clashes
 from resolvers.shells.shell import LayerShell, read_settings_as_shell
 from resolvers.shells.tools import (
@@ -76,7 +77,8 @@ def _prepare_modules(
     library: ShellLibrary, definitions: list[Definition], context: Context
 ) -> None:
     """Repair several layers' modules of one library, just before they merge."""
-    reconcile(definitions, partial(read_settings_as_shell, library), context)
+    shells = reconcile(definitions, partial(read_settings_as_shell, library), context)
+    rank_variables(dict(zip(definitions, shells, strict=True)), context)
     layers = [settings_of(definition.value) for definition in definitions]
     merge_old_and_new_names(library.old_names, layers, context)
 
