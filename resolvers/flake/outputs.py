@@ -24,6 +24,7 @@ from resolvers.engine.model.schema import Context
 from resolvers.flake.hosts import hostings_of
 from resolvers.flake.normalise.guests import as_guest
 from resolvers.flake.normalise.old_names import with_new_names
+from resolvers.flake.normalise.overlay_packages import refuse_misled_apps
 from resolvers.flake.normalise.platforms import with_guarded_shells
 from resolvers.flake.normalise.priorities import without_outranked
 from resolvers.flake.normalise.replaced import keep_replaced
@@ -56,6 +57,7 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     forms = without_outranked(forms, context)
     forms = with_new_names(forms, run)
     forms = without_shell_cycles(forms)
+    refuse_misled_apps(forms, context)
     forms = keep_replaced(forms, run)
     forms = with_one_formatter(forms, context)
 

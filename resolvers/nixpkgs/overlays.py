@@ -12,16 +12,19 @@ one function. In the code, `inner` is the function `prev: ...`, and `inner.whole
 """
 
 from resolvers.analysis.entries import entries_of
+from resolvers.analysis.identity import ValueIdentities
 from resolvers.analysis.lookup import constant, resolved
 from resolvers.engine.compose import joiners
 from resolvers.engine.compose.additive import Additive, Group
 from resolvers.engine.compose.joiners import joiner_named_by
 from resolvers.engine.definitions.operands import chain_operands
+from resolvers.engine.definitions.properties import peek_priority
 from resolvers.engine.model.definition import values_of
 from resolvers.engine.model.schema import Context, OnOpaque, Schema
 from resolvers.engine.rules.last import are_equal
 from resolvers.nixpkgs.fields import PLAIN
-from resolvers.syntax.tree import Apply, Expr, Lambda, ListLit, Name, SetLit
+from resolvers.syntax import build
+from resolvers.syntax.tree import Apply, Binding, Expr, Lambda, ListLit, Name, SetLit
 from resolvers.syntax.walk import names_in, variables_in
 
 _PACKAGES = Schema(opaque=OnOpaque.JOINS, others=Schema(warns_of_loss=True))
@@ -98,3 +101,22 @@ def packages_defined(overlays: Expr) -> dict[Name, Expr]:
                 )
                 defined |= dict.fromkeys(new, resolved(item.value))
     return defined
+
+
+def rival_packages(one: Expr, other: Expr) -> list[tuple[Binding, Binding]]:
+    """Pair the packages that two overlays define differently, with no mark to say which wins."""
+    outer = [resolved(overlay) for overlay in (one, other)]
+    own, theirs = _inner_function(one), _inner_function(other)
+    if not (own and theirs):
+        return []
+    # Each overlay has names of its own for its two parameters.
+    given = {inner.whole: build.word(inner, "prev") for inner in (own, theirs)}
+    given |= {final.whole: build.word(final, "final") for final in outer if type(final) is Lambda}
+    same = ValueIdentities(given).same
+    return [
+        (package, rival)
+        for package in entries_of(own.body).bindings
+        for rival in entries_of(theirs.body).at(str(package.name))
+        if peek_priority(package) == peek_priority(rival)
+        and not (same(package.value, rival.value) or _builds_on(theirs, {str(package.name)}))
+    ]

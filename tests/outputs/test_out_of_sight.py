@@ -1,0 +1,68 @@
+"""A name that two layers have, where one of them reaches it only through a file or an overlay."""
+
+import pytest
+
+from resolvers import resolve
+from tests.support.flakes import (
+    PATH,
+    UTILS,
+    X86,
+    given_by,
+    outputs,
+    parts,
+    with_shell,
+    written,
+)
+from tests.support.merging import layers, merge, refusal
+from tests.support.placeholders import fill
+
+
+def devenv_call(module):
+    made = "devenv.lib.mkShell { inherit inputs pkgs; modules = [ MODULE ]; }"
+    return with_shell(fill(made, MODULE=module))
+
+
+@pytest.mark.parametrize("layout", ["sorted", "keep"])
+@pytest.mark.parametrize("imported", ["./language.nix", "{ imports = [ ./language.nix ]; }"])
+def test_the_stronger_layer_wins_a_variable_that_a_file_of_devenv_sets(imported, layout):
+    in_place, in_a_file = devenv_call('{ env.MODE = "in place"; }'), devenv_call(imported)
+    orders = (in_place, in_a_file), (in_a_file, in_place)
+    merged = given_by(*(resolve(PATH, layers(*texts), {"layout": layout}) for texts in orders))
+    modes = [flake["devShells"][X86]["default"]["variables"]["MODE"] for flake in merged]
+    assert modes == ["from a file", "in place"]
+
+
+def test_devenvs_option_of_flake_parts_gets_a_priority_too_but_not_on_flags():
+    modules = '{ env.MODE = "a"; env.CFLAGS = "-g"; }', "{ imports = [ ./language.nix ]; }"
+    imports = "imports = [ devenv.flakeModule ];"
+    merged = merge(PATH, *(parts(imports, f"devenv.shells.a = {module};") for module in modules))
+    assert 'MODE = nixpkgs.lib.mkOverride 900 "a";' in merged and 'CFLAGS = "-g";' in merged
+
+
+def with_an_app(app, packages, parameters="final: prev:"):
+    return written(
+        UTILS,
+        {"apps": fill('{ APP = { type = "app"; program = pkgs.tool; }; }', APP=app)},
+        plain={"overlays": fill("{ default = HEAD { PACKAGES }; }", HEAD=parameters, PACKAGES=packages)},
+        pkgs="import nixpkgs { inherit system; overlays = [ self.overlays.default ]; }",
+    )  # fmt: skip
+
+
+def test_an_app_whose_package_another_overlay_replaces_is_refused():
+    lower, higher = with_an_app("one", "tool = prev.go;"), with_an_app("two", "tool = prev.bun;")
+    said = str(refusal(PATH, lower, higher))
+    assert "two overlays with `tool`" in said and "prev.go" in said and "prev.bun" in said
+
+
+@pytest.mark.parametrize(
+    ("higher", "programs"),
+    [
+        (with_an_app("two", "tool = super.go;", "self: super:"), {"one": "go", "two": "go"}),
+        (with_an_app("one", "tool = prev.bun;"), {"one": "bun"}),
+        (with_an_app("two", "\n# merge: force\ntool = prev.bun;"), {"one": "bun", "two": "bun"}),
+    ],
+    ids=["the same package", "the app is replaced too", "a mark"],
+)
+def test_overlays_may_share_a_name_where_no_app_is_misled(higher, programs):
+    apps = outputs(with_an_app("one", "tool = prev.go;"), higher)["apps"][X86]
+    assert {name: app["program"] for name, app in apps.items()} == programs
