@@ -120,6 +120,7 @@ class _Addition:
         self._paths, self._data = set(template.paths), set(template.data)
         self._all_paths, self._taken = template.all_paths, Taken()
         self._flake_text = template.folder.text(FLAKE) or ""
+        self._shell_file = FLAKE  # the template's own file that gives its shell
 
     def make(self) -> Taken:
         """Plan every change, or raise the error that refuses the template."""
@@ -159,7 +160,7 @@ class _Addition:
             return
         self._template = template.with_files({FLAKE: self._flake_text})
         self._paths.add(FLAKE)
-        self._taken.replaced = {theirs[0], *STARTERS}
+        self._shell_file, self._taken.replaced = theirs[0], {theirs[0], *STARTERS}
 
     def _note_no_gain(self, own: str, reason: OutOfReachError, theirs: str) -> None:
         """Tell the user that the tools are not in the project's file, but in the template's."""
@@ -213,9 +214,8 @@ class _Addition:
         paths |= {path for path in unreferenced if not is_a_shim(template.source(path))}
         # `dead` are the files not to copy, since only code that stays behind refers to them.
         taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
-        taken.dead |= (reached | self._paths | taken.replaced) - self._reached(
-            [*paths, *taken.needed]
-        )
+        in_use = self._reached([*paths, *taken.needed])
+        taken.dead |= (reached | self._paths | taken.replaced) - in_use
         return paths
 
     def _note_needed(self, paths: set[str]) -> None:
@@ -258,12 +258,9 @@ class _Addition:
             try:
                 return self._attempt(project, lambda draft: write_plan(draft, plan(draft)), path)
             except OutOfReachError as reason:
-                self._note_no_gain(
-                    path, reason, min(self._taken.replaced & {*LONE_SHELLS} or {FLAKE})
-                )
-        if (
-            self._taken.replaced
-        ):  # the flake is of our own making, so the template is copied without
+                self._note_no_gain(path, reason, self._shell_file)
+        if self._shell_file != FLAKE:
+            # The flake is one that we have put around the template, which is copied without it.
             self._taken.replaced = set()
             self._paths.remove(FLAKE)
             return None
