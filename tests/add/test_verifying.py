@@ -126,3 +126,11 @@ def test_nix_sees_no_file_that_git_will_not(shop, flake, add):
     shop.write(project=flake(GIT) | {".gitignore": "name"}, web=web | {"name": ""})
     shop.commit()
     assert "does not evaluate" in add(status=1)
+
+
+def test_a_template_with_only_a_shell_file_is_verified_in_the_projects_flake(shop, flake, add):
+    shell = "{ pkgs ? import <nixpkgs> { } }: pkgs.mkShell { packages = [ pkgs.TOOL ]; }"
+    shop.write(project=flake(GIT), web={"shell.nix": shell.replace("TOOL", "bun")})
+    assert "attribute 'bun' missing" in add(status=1)
+    shop.write(web={"shell.nix": shell.replace("TOOL", "go")})
+    assert "Nix evaluated 1 output" in add()
