@@ -170,3 +170,13 @@ def test_the_text_to_add_by_hand_has_a_shell_that_an_option_makes(shop):
     assert (
         "devenv.shells.default = { packages = [ pkgs.git ]; };" in shop.add("../web", status=1).err
     )
+
+
+def test_two_shells_of_devenv_that_stay_apart_do_not_both_install_hooks(shop):
+    own = PARTS.replace("packages = [ pkgs.git ]", "git-hooks.hooks.gofmt.enable = true")
+    theirs = (
+        "{ config, ... }: { env.DATA = config.devenv.root; git-hooks.hooks.typos.enable = true; }"
+    )
+    shop.write(project={"flake.nix": own})
+    shop.write(web={"devenv.nix": theirs, "devenv.yaml": "allowUnfree: true"})
+    assert "would replace the project's" in shop.add("../web", status=1).err

@@ -49,6 +49,7 @@ from resolvers.project.editing.outputs import body_of, merge_into_body
 from resolvers.project.editing.shell_settings import add_settings
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.outputs import hooks_of_the_shell
 from resolvers.project.linking.shells import (
     LinkedShell,
     Takes,
@@ -283,6 +284,8 @@ def _join_whole(draft: Draft, change: JoinShell, shell: LinkedShell | None) -> D
     # A shell that an option such as `devenv.shells.default` makes has no code to join to. Give it
     # some, and start again.
     if own and own in draft.own.option_shells and body_of(draft):
+        if shell and shell.library and all(map(hooks_of_the_shell, (draft.own, draft.theirs))):
+            raise OutOfReachError("each of the two shells would install git hooks")
         return join_shell(_spelt_out(draft, name, own), change)
     present = linked_shell(draft.own, own) if own else None
     if present and present.call and present.takes is Takes.SHELL:
