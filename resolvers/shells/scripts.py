@@ -28,7 +28,7 @@ from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
 # `NAME=value` or `export NAME=value` at the start of a command. It captures all three parts.
 _ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(export\s+)?([A-Z_][A-Z0-9_]*)=([^;\n]*)", re.MULTILINE)
 _UNSET = re.compile(r"(?:^|[;&]\s*)unset ([\w -]+)", re.MULTILINE)
-_TRAP = re.compile(r"(?:^|[;&])\s*trap\s.*", re.MULTILINE)
+_TRAP = re.compile(r"(?:^|[;&])[ \t]*trap\s.*", re.MULTILINE)
 
 
 def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:

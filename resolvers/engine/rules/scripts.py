@@ -12,7 +12,11 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
-_NEW_SHELL = r"""(?:(?:\S*/)?(?:bash|fish|nu|zsh)|"?\$SHELL"?)(?: +-[il]+)*(?:[;&\s]+exit\b.*)?"""
+# A command that only starts a shell. Its folder is bounded, to keep the search linear.
+_NEW_SHELL = (
+    r"""(?:(?:[^\s;&|]{0,99}/)?(?:bash|fish|nu|zsh)|"?\$SHELL"?)"""
+    r"(?: +-[il]+)*(?:[;&\s]+exit\b.*)?"
+)
 # A line that ends with `exec PROGRAM ...`, at its start or after `;`, `&&` or `||`. It does not
 # match `exec 3>log`, which only redirects, or an indented `exec`, which is inside a block.
 _EXEC = re.compile(rf"(?:^|(?:;|&&|\|\|) *)(?:exec +(?![0-9]*[<>&])[^;\s][^;]*|{_NEW_SHELL});?$")
