@@ -57,6 +57,7 @@ from resolvers.shells.tools import family_of
 from resolvers.syntax import build
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import (
+    Apply,
     Binding,
     Expr,
     Item,
@@ -234,9 +235,12 @@ def _may_fail(shell: LayerShell, contested: set[str]) -> Iterator[tuple[Binding,
 
 def _is_portable(tool: Item) -> bool:
     """Whether the package is a well-known tool that exists on both Linux and macOS."""
-    origin = origin_of(tool.value)
-    # A call, such as `python3.withPackages f`, may bring in other packages.
-    return bool(origin.path) and family_of(origin.path[-1]) in PORTABLE and not origin.is_called
+    *sets, name = "", *origin_of(tool.value).path
+    # A call, such as `python3.withPackages f`, may bring in other packages. A variant of nixpkgs,
+    # such as `pkgsMusl`, may exist for one kernel only.
+    is_of_a_variant = any(part.startswith("pkgs") and part != "pkgs" for part in sets)
+    is_called = type(resolved(tool.value)) is Apply
+    return family_of(name) in PORTABLE and not (is_called or is_of_a_variant)
 
 
 def _may_need_its_kernel(value: Expr) -> bool:

@@ -125,12 +125,15 @@ def _widening(form: Form, wanted: Systems, run: Run) -> Edits:
         present = systems_in(listed, run.by_strength)
         # A template loses the systems that the winning project does not have.
         must_shrink = project_wins and may_shrink and bool(present - wanted)
-        if has_all_of_nixpkgs(listed) or not wanted or not (must_shrink or wanted - present):
+        # A list that it names already adds nothing, even if the merged inputs change what is in it.
+        named = map(resolved_in_layer, chain_operands(resolved_in_layer(listed), "++"))
+        gained = wanted - present - Systems(frozenset(), dict.fromkeys(named, frozenset()))
+        if has_all_of_nixpkgs(listed) or not wanted or not (must_shrink or gained):
             continue
         # If a gained list already has all of these names, it replaces them, and is not appended.
-        is_covered = any(known >= present.names for known in (wanted - present).lists.values())
+        is_covered = any(known >= present.names for known in gained.lists.values())
         is_replaced = must_shrink or (is_covered and may_shrink and not present.lists)
-        new = list_of(wanted if is_replaced else wanted - present, listed, extends=not is_replaced)
+        new = list_of(wanted if is_replaced else gained, listed, extends=not is_replaced)
         edits.replace(node, new if node is listed else on_systems(node, new))
     return edits
 
