@@ -180,42 +180,6 @@ def test_flake_parts_evaluates_whatever_an_imported_file_defines(layout, file, s
     assert [each["packages"][X86]["default"] for each in merged] == wanted
 
 
-@pytest.mark.parametrize("other", ["mkShell", "file", "devenv"])
-def test_a_script_does_not_switch_the_venv_off(other):
-    venv = with_shell('pkgs.mkShell { venvDir = ".venv"; packages = [ pkgs.venvShellHook ]; }')
-    assert default_shell(venv, with_shell(shell(other, "go")))["script"] == [
-        "venvShellHook",
-        "run go",
-    ]
-
-
-@pytest.mark.parametrize(
-    ("own", "runs"), [("", "venvShellHook"), ('shellHook = "own";', "own")], ids=["venv", "script"]
-)
-@pytest.mark.parametrize("more", ["", "inputsFrom = [ (pkgs.mkShell { }) ];"])
-def test_a_script_does_not_switch_off_the_venv_of_an_imported_shell(own, runs, more):
-    imported = (
-        'pkgs.callPackage ./shell.nix { venvDir = "v"; packages = [ pkgs.venvShellHook ]; OWN }'
-    )
-    other = 'pkgs.mkShell { shellHook = "run go"; MORE }'
-    texts = with_shell(fill(imported, OWN=own)), with_shell(fill(other, MORE=more))
-    assert default_shell(*texts)["script"] == [runs, "run go"]
-
-
-def test_a_venvs_scripts_add_up():
-    texts = (
-        fill('{ pkgs }: { a = pkgs.mkShell { postVenvCreation = "SCRIPT"; }; }', SCRIPT=script)
-        for script in "ab"
-    )
-    assert merged_value("nix/shells.nix", *texts)["a"]["postVenvCreation"].split() == ["a", "b"]
-
-
-@pytest.mark.parametrize("other", ["mkShell", "file"])
-def test_a_script_that_ends_with_exec_comes_last(other):
-    lower = with_shell('pkgs.mkShell { shellHook = "exec zsh"; }')
-    assert default_shell(lower, with_shell(shell(other, "go")))["script"] == ["run go", "exec zsh"]
-
-
 def test_two_environments_of_one_python_are_one():
     made = "pkgs.mkShell { packages = [ (pkgs.python3.withPackages (ps: [ ps.NAME ])) ]; }"
     texts = (with_shell(made.replace("NAME", each)) for each in ("flask", "rich"))

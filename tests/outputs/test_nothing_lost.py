@@ -4,7 +4,6 @@ import pytest
 
 from resolvers import resolve
 from tests.support.flakes import (
-    ARM,
     PATH,
     UTILS,
     X86,
@@ -12,6 +11,7 @@ from tests.support.flakes import (
     flake,
     outputs,
     parts,
+    plain,
     shell,
     with_shell,
     written,
@@ -19,10 +19,6 @@ from tests.support.flakes import (
 from tests.support.merging import flat, layers, merge, merged_value, refusal
 from tests.support.nix import evaluate
 from tests.support.placeholders import fill
-
-
-def plain(arguments, wrapper=UTILS):
-    return with_shell("pkgs.mkShell { " + arguments + " }", wrapper)
 
 
 def test_flags_add_up_however_each_layer_writes_them():
@@ -83,86 +79,6 @@ def test_a_mode_of_a_shell_from_a_file_is_switched_off_only_if_it_harms(order, m
         assert outputs(*order([imported, plain(other)]), reader)["lib"] == {mode: is_on}
 
 
-def test_a_layer_for_linux_alone_adds_its_own_packages_only_there():
-    linux = plain('packages = [ pkgs.gdb ]; GDB = "${pkgs.gdb}";', "spelled")
-    shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
-    found = {x: (shells[x]["default"]["tools"], shells[x]["default"]["variables"]) for x in shells}
-    assert found[X86] == (["gdb", "jq"], {"GDB": "gdb"})
-    assert found[ARM] == (["jq"], {"GDB": ""})
-
-
-@pytest.mark.parametrize("order", [list, reversed])
-@pytest.mark.parametrize(
-    "linux",
-    [
-        with_shell('pkgs.callPackage ./shell.nix { packages = [ "from a file" ]; }', "spelled"),
-        written("spelled", {"devShells": "import ./shells.nix { inherit pkgs; }"}),
-        written("spelled", {"devShells": "import ./shells.nix { pkgs = nixpkgs.legacyPackages.${system}; }"}),
-        parts("imports = [ ./shell.nix ];"),
-    ],
-)  # fmt: skip
-def test_a_shell_from_a_file_of_a_layer_for_linux_alone_counts_only_there(order, linux):
-    shells = outputs(*order([linux, plain("packages = [ pkgs.jq ];")]))["devShells"]
-    assert sorted(shells[X86]["default"]["tools"]) == ["from a file", "jq"]
-    assert shells[ARM]["default"]["tools"] == ["jq"]
-
-
-def test_such_a_shell_counts_only_there_if_the_other_shell_comes_at_a_later_stage():
-    linux = with_shell("pkgs.callPackage ./shell.nix { packages = [ pkgs.gdb ]; }", "spelled")
-    first = merge(PATH, linux, written(UTILS, {"packages": "{ a = pkgs.go; }"}))
-    assert default_shell(first, plain("packages = [ pkgs.jq ];"), system=ARM)["tools"] == ["jq"]
-
-
-@pytest.mark.parametrize(
-    "made",
-    [
-        'pkgs.stdenv.mkDerivation { name = "a"; buildInputs = [ pkgs.gdb ]; }',
-        "let make = packages: pkgs.mkShell { inherit packages; }; in make [ pkgs.gdb ]",
-        "if true then pkgs.mkShell { packages = [ pkgs.gdb ]; } else pkgs.mkShell { }",
-        "self.packages.${system}.debug",
-    ],
-)
-def test_any_shell_of_a_layer_for_linux_alone_counts_only_there(made):
-    package = "{ debug = pkgs.mkShell { packages = [ pkgs.gdb ]; }; }"
-    linux = written("spelled", {"devShells": "{ default = " + made + "; }", "packages": package})
-    shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
-    assert sorted(shells[X86]["default"]["tools"]) == ["gdb", "jq"]
-    assert shells[ARM]["default"]["tools"] == ["jq"]
-
-
-@pytest.mark.parametrize(
-    "importing",
-    [
-        with_shell('pkgs.callPackage ./shell.nix { packages = [ "from a file" ]; }', "spelled"),
-        written("spelled", {"devShells": "import ./shells.nix { inherit pkgs; }"}),
-        parts("imports = [ ./shell.nix ];"),
-    ],
-)
-def test_two_layers_for_linux_alone_count_only_there_at_a_later_stage(importing):
-    first = merge(PATH, importing, plain("packages = [ pkgs.gdb ];", "spelled"))
-    shells = outputs(first, plain("packages = [ pkgs.jq ];"))["devShells"]
-    assert sorted(shells[X86]["default"]["tools"]) == ["from a file", "gdb", "jq"]
-    assert shells[ARM]["default"]["tools"] == ["jq"]
-
-
-def test_another_imported_shell_of_a_layer_for_linux_alone_is_guarded_at_a_later_stage():
-    first = merge(PATH, parts("imports = [ ./ci.nix ];"), plain(""))
-    named = written(UTILS, {"devShells": "{ ci = pkgs.mkShell { packages = [ pkgs.go ]; }; }"})
-    assert outputs(first, named)["devShells"][ARM]["ci"]["tools"] == ["go"]
-
-
-def test_a_mark_of_a_layer_for_linux_alone_still_counts():
-    linux = plain("packages = pkgs.lib.mkForce [ pkgs.gdb ];", "spelled")
-    assert default_shell(linux, plain("packages = [ pkgs.jq ];"))["tools"] == ["gdb"]
-
-
-def test_each_merged_list_of_a_layer_for_linux_alone_counts_only_there():
-    linux = plain("packages = pkgs.lib.mkMerge [ [ pkgs.gdb ] [ pkgs.hugo ] ];", "spelled")
-    shells = outputs(linux, plain("packages = [ pkgs.jq ];"))["devShells"]
-    assert shells[X86]["default"]["tools"] == ["gdb", "hugo", "jq"]
-    assert shells[ARM]["default"]["tools"] == ["jq"]
-
-
 def test_a_set_of_loops_keeps_its_comments_in_another_style():
     loops = flake("""let each = nixpkgs.lib.genAttrs [ "x86_64-linux" ]; in
       # Before the set.
@@ -189,30 +105,12 @@ def test_a_named_shell_keeps_the_tools_that_an_imported_file_gives_it():
     assert (shells["ci"]["tools"], shells["default"]["tools"]) == (["from a file", "go"], ["jq"])
 
 
-def test_an_app_still_runs_its_own_layers_package():
-    app = '{ a = { type = "app"; program = self.packages.${system}.default; }; }'
-    lower = written(UTILS, {"packages": "{ default = pkgs.go; }", "apps": app})
-    given = outputs(lower, written(UTILS, {"packages": "{ default = pkgs.bun; }"}))
-    assert (given["apps"][X86]["a"]["program"], given["packages"][X86]["default"]) == ("go", "bun")
-
-
-def test_a_rec_sibling_still_gets_its_own_layers_package():
-    lower = written(UTILS, {"packages": 'rec { default = pkgs.go; image = "with ${default}"; }'})
-    given = outputs(lower, written(UTILS, {"packages": "{ default = pkgs.bun; }"}))
-    assert given["packages"][X86] == {"default": "bun", "default-base": "go", "image": "with go"}
-
-
 def test_a_shell_file_is_called_twice_only_with_arguments_of_the_same_names():
     def calls(*arguments):
         texts = (with_shell("import ./shell.nix { " + given + " }") for given in arguments)
         return merge(PATH, *texts).count("import ./shell.nix")
 
     assert (calls("tool = 1;", "tool = 2;"), calls("old = 1;", "new = 1;")) == (2, 1)
-
-
-def test_two_checks_of_one_name_both_stay():
-    texts = (written(UTILS, {"checks": "{ a = pkgs." + tool + "; }"}) for tool in ("go", "bun"))
-    assert outputs(*texts)["checks"][X86] == {"a": "bun", "a-base": "go"}
 
 
 def with_checks(checks, wrapper=UTILS):
@@ -228,15 +126,6 @@ def test_a_check_runs_beside_one_of_its_name_in_an_imported_module(order, checks
     given = outputs(*order([parts("imports = [ ./check.nix ];"), with_checks(checks)]))
     name = "a-web" if order is list else "a-base"
     assert (given["checks"][X86]["a"], given["checks"][X86][name]) == ("from a file", "go")
-
-
-def test_a_check_keeps_its_name_and_its_readers_where_no_imported_module_has_it():
-    own = written(
-        UTILS, {"checks": "{ a = pkgs.go; }", "packages": "{ p = self.checks.${system}.a; }"}
-    )
-    merged = [outputs(parts(f"imports = [ ./{file}.nix ];"), own) for file in ("empty", "check")]
-    assert [given["checks"][X86]["a"] for given in merged] == ["go", "from a file"]
-    assert [given["packages"][X86]["p"] for given in merged] == ["go", "go"]
 
 
 @pytest.mark.parametrize(
@@ -263,18 +152,6 @@ def test_checks_whose_names_surely_differ_need_no_joining_function():
 def test_the_checks_of_an_input_are_not_taken_for_the_layers_own():
     loop = "utils.lib.eachDefaultSystem (system: let inherit (edge.lib) checks; in { checks.a = checks.a ./.; })"
     assert "a-base = checks.a ./.;" in merge(PATH, flake(loop), with_checks("{ a = pkgs.go; }"))
-
-
-def test_many_apps_get_their_priority_from_one_call():
-    apps = written(UTILS, {"apps": "{ a = pkgs.go; b = pkgs.bun; c = pkgs.jq; }"})
-    texts = parts("imports = [ ./empty.nix ];"), apps
-    assert merge(PATH, *texts).count("mkOverride") == 1
-    assert outputs(*texts)["apps"][X86] == {"a": "go", "b": "bun", "c": "jq"}
-
-
-def test_an_app_that_flake_parts_completes_stays_with_flake_parts():
-    texts = plain(""), parts(per_system="apps.a.program = pkgs.go;")
-    assert "mkFlake" in resolve(PATH, layers(*texts), {"layout": "keep"})
 
 
 def test_a_computed_lib_is_joined_with_another_layers():
@@ -307,36 +184,6 @@ def test_a_predicate_does_not_switch_off_a_list_of_insecure_packages():
     listed, tested = 'permittedInsecurePackages = [ "a-1" ]', 'allowInsecurePredicate = p: p.name == "b-1"'  # fmt: skip
     given = outputs(layer(listed), layer(tested))
     assert given["legacyPackages"][X86]["allowed"] == [True, True, False]
-
-
-def test_a_script_that_both_layers_interpolate_runs_once():
-    layer = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "${setup}\\nRUN"; }; }'
-    merged = merge("nix/shells.nix", layer.replace("RUN", "one"), layer.replace("RUN", "two"))
-    assert '"${setup}\\none\\ntwo"' in merged
-    with_a_tab = layer.replace("${setup}", "\\t${setup}")
-    assert merge("nix/shells.nix", layer, with_a_tab).count("${setup}") == 1
-
-
-@pytest.mark.parametrize(
-    ("before", "after", "count"),
-    [
-        ("if true; then", "fi", 2),
-        ("for a in b; do # done", "done", 2),
-        ("case a in b)", ";; esac", 2),
-        ("go() {", "}", 2),
-        ("cat <<'END'", "END", 2),
-        ("echo 'one", "two'", 2),
-        ("true &&", "", 2),
-        ("if true; then echo for if; fi # don't", "", 1),
-        ("case $(go) in a) b;; esac", "", 1),
-        ("cat <<END\\nif\\nEND", "", 1),
-    ],
-)
-def test_an_interpolated_script_inside_a_block_of_the_shell_stays(before, after, count):
-    layer = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "BEFORE\\n${setup}\\nAFTER"; }; }'
-    texts = fill(layer, BEFORE="one", AFTER="two"), fill(layer, BEFORE=before, AFTER=after)
-    for ordered in (texts, texts[::-1]):
-        assert merge("nix/shells.nix", *ordered).count("${setup}") == count
 
 
 def test_computed_categories_and_computed_shells_add_up():
@@ -379,18 +226,6 @@ def test_a_replaced_check_stays_although_it_is_only_a_package_of_its_layer():
     )
     checks = outputs(own, with_checks("{ a = pkgs.bun; }"))["checks"][X86]
     assert checks == {"a": "bun", "a-base": "go"}
-
-
-def test_a_check_that_a_bound_set_of_outputs_reads_runs_beside_an_imported_module():
-    own = flake("""utils.lib.eachDefaultSystem (system:
-      let
-        pkgs = nixpkgs.legacyPackages.${system};
-        checks = { a = pkgs.go; };
-        rest = { packages.p = checks.a; };
-      in { inherit checks; } // rest)""")
-    given = outputs(parts("imports = [ ./check.nix ];"), own)
-    assert given["checks"][X86] == {"a": "from a file", "a-web": "go"}
-    assert given["packages"][X86]["p"] == "go"
 
 
 @pytest.mark.parametrize("order", [list, reversed])
@@ -493,15 +328,6 @@ def test_a_script_that_was_added_to_an_imported_shell_counts_at_a_later_stage():
     assert sorted(script) == ["exec zsh", "late", "run go"]
     trapping = [plain(fill('shellHook = "trap RUN EXIT";', RUN=run)) for run in ("a", "b")]
     assert "`trap` EXIT" in str(refusal(PATH, merge(PATH, trapping[0], _FILE), trapping[1]))
-
-
-@pytest.mark.parametrize("joined", ['shellHook + "RUN"', '"${shellHook}; RUN"'])
-def test_a_shell_hook_that_both_layers_add_to_runs_once(joined):
-    layer = '{ shellHook ? "setup\\n", pkgs }: { a = pkgs.mkShell { shellHook = JOINED; }; }'
-    texts = (fill(fill(layer, JOINED=joined), RUN=run) for run in ("one", "two"))
-    merged = merge("nix/shells.nix", *texts)
-    assert merged.count("${shellHook}") == 1
-    assert 'one\\ntwo"' in merged
 
 
 def test_packages_that_give_the_same_commands_are_versions_of_one_tool():

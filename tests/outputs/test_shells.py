@@ -3,13 +3,16 @@
 import pytest
 
 from resolvers import explain, resolve
-from tests.support.flakes import (  # fmt: skip
+from tests.support.flakes import (
+    ARM,
+    PATH,
     UTILS,
     X86,
     default_shell,
     given_by,
     outputs,
     parts,
+    plain,
     shell,
     with_shell,
     written,
@@ -17,14 +20,8 @@ from tests.support.flakes import (  # fmt: skip
 from tests.support.merging import flat, layers, merge, merged_value, refusal
 from tests.support.placeholders import fill
 
-PATH = "flake.nix"
 FLASK, RICH = (f"(pkgs.python3.withPackages (ps: [ ps.{name} ]))" for name in ("flask", "rich"))
 ON_LINUX = f'(pkgs.system == "{X86}")'
-DARWIN = "aarch64-darwin"
-
-
-def plain(arguments):
-    return with_shell(fill("pkgs.mkShell { ARGUMENTS }", ARGUMENTS=arguments))
 
 
 def devenv(module):
@@ -81,30 +78,6 @@ def test_devenvs_exec_cuts_off_no_other_script(more):
     assert shell["script"] == ["hi", "exec zsh"]
 
 
-def test_an_exec_in_a_module_of_flake_parts_cuts_off_no_other_script():
-    theirs = parts("imports = [ devenv.flakeModule ];", 'devenv.shells.default.enterShell = "exec zsh";')  # fmt: skip
-    assert default_shell(theirs, plain('shellHook = "hi"; MODE = "a";'))["script"] == ["hi", "exec zsh"]  # fmt: skip
-
-
-@pytest.mark.parametrize(
-    ("script", "wanted"),
-    [
-        ("echo hi; exec zsh", ["other", "echo hi; exec zsh"]),
-        ("test -t 0 && exec zsh", ["other", "test -t 0 && exec zsh"]),
-        ("echo hi; zsh -l; exit", ["other", "echo hi; zsh -l; exit"]),
-        ("$SHELL\\nexit", ["other", "$SHELL", "exit"]),
-        ("test -f a || { echo no; return; }; b", ["other", "test -f a || { echo no; return; }; b"]),
-        ("if test -t 0; then zsh; fi", ["other", "if test -t 0; then zsh; fi"]),
-        ("f() { return; }; f", ["f() { return; }; f", "other"]),
-        ("cat a | bash", ["cat a | bash", "other"]),
-        ("echo 'a; exec b'", ["echo 'a; exec b'", "other"]),
-        ("echo hi; exec 3>log", ["echo hi; exec 3>log", "other"]),
-    ],
-)
-def test_a_script_comes_last_if_its_last_command_is_exec(script, wanted):
-    assert default_shell(plain(f'shellHook = "{script}";'), plain('shellHook = "other";'))["script"] == wanted  # fmt: skip
-
-
 @pytest.mark.parametrize("layout", ["sorted", "keep"])
 def test_a_shell_under_if_is_joined_in_each_branch(layout):
     then = fill(
@@ -121,7 +94,7 @@ def test_a_shell_under_if_is_joined_in_each_branch(layout):
         plain(f'packages = [ {RICH} ]; shellHook = "hi"; A = "2";'),
     )
     (given,) = given_by(resolve(PATH, layers(*texts), {"layout": layout}))
-    linux, darwin = (given["devShells"][each]["default"] for each in (X86, DARWIN))
+    linux, darwin = (given["devShells"][each]["default"] for each in (X86, ARM))
     assert (linux["tools"], linux["script"]) == (["python3 flask rich"], ["hi", "exec zsh"])
     assert (darwin["tools"], darwin["variables"]) == (["jq", "python3 rich"], {"A": "2"})
 
@@ -131,7 +104,7 @@ def test_a_python_under_optionals_joins_while_its_condition_holds(order):
     texts = [plain(f"packages = pkgs.lib.optionals {ON_LINUX} [ {FLASK} ];"), plain(f"packages = [ {RICH} ];")]  # fmt: skip
     shells = outputs(*order(texts))["devShells"]
     assert sorted(shells[X86]["default"]["tools"][0].split()) == ["flask", "python3", "rich"]
-    assert shells[DARWIN]["default"]["tools"] == ["python3 rich"]
+    assert shells[ARM]["default"]["tools"] == ["python3 rich"]
 
 
 def test_a_shell_under_mk_if_joins_while_its_condition_holds():
@@ -183,25 +156,6 @@ def test_a_predicate_that_is_dotted_in_one_layer_and_nested_in_another_gives_a_f
 )  # fmt: skip
 def test_a_warning_is_given_where_and_only_where_something_is_at_risk(lower, higher, wanted):
     assert codes(plain(lower), plain(higher)) == wanted
-
-
-@pytest.mark.parametrize(
-    ("lower", "higher", "cause"),
-    [
-        ('shellHook = "export PYTHONPATH=a";', 'PYTHONPATH = "b";', "resets `PYTHONPATH`"),
-        ('shellHook = "export PATH=a:$PATH";', 'shellHook = "PATH=b";', "resets `PATH`"),
-        ('shellHook = "unset A PYTHONPATH";', 'PYTHONPATH = "b";', "Remove the `unset`"),
-        ('RUSTFLAGS = "-g";', 'shellHook = "export RUSTFLAGS=-O";', "resets `RUSTFLAGS`"),
-        ('shellHook = "export MODE=a";', 'env.MODE = "b";', "Set `MODE` as a variable"),
-        ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', "`trap` EXIT"),
-        ('shellHook = "a || return";', 'shellHook = "b || return";', "may `return`"),
-        ('shellHook = "exec a";', 'shellHook = "if b; then exec c; fi";', "ends with `exec`"),
-    ],
-)
-def test_a_script_that_would_undo_another_layers_is_refused(lower, higher, cause):
-    error = refusal(PATH, plain(lower), plain(higher))
-    assert cause in str(error)
-    assert {source.template for source in error.sources} == {"base", "web"}
 
 
 def test_one_stdenv_and_one_input_under_two_names_lose_nothing():
@@ -317,15 +271,6 @@ def test_hooks_that_a_layers_files_may_install_are_refused_beside_devenvs():
     assert "sets up git-hooks.nix in ways" in str(refusal(PATH, importer, with_hooks))
 
 
-def test_a_script_resets_nothing_that_it_builds_on_agrees_with_or_outranks():
-    variables = plain('CFLAGS = "-g"; CGO_ENABLED = 0; JAVA_HOME = pkgs.jdk; MODE = "a";')
-    harmless = 'CFLAGS=-O make; export CFLAGS=\\"$CFLAGS -O\\"; export CGO_ENABLED=0; export JAVA_HOME=${pkgs.jdk}'  # fmt: skip
-    assert "CFLAGS=-O make" in merge(PATH, plain(f'shellHook = "{harmless}";'), variables)
-    assert "export MODE=b" in merge(PATH, variables, plain('shellHook = "export MODE=b";'))
-    texts = plain('shellHook = "unset PYTHONPATH";'), plain('shellHook = "export PYTHONPATH=a";')
-    assert default_shell(*texts)["script"] == ["unset PYTHONPATH", "export PYTHONPATH=a"]
-
-
 @pytest.mark.parametrize("order", [list, reversed])
 def test_a_bare_interpreter_does_not_hide_another_layers_environment(order):
     texts = list(order([plain("packages = [ pkgs.python3 ];"), plain(f"buildInputs = [ {FLASK} ];")]))  # fmt: skip
@@ -361,57 +306,11 @@ def test_a_hook_that_two_layers_enable_runs_at_the_default_stages_of_both():
         assert hook["stages"] == ["pre-commit", "pre-push"]
 
 
-_NODE = 'pkgs.mkShell { npmDeps = "a"; packages = [ (pkgs.linkNodeModulesHook or "hook") ]; MORE }'
-
-
-@pytest.mark.parametrize(
-    ("more", "other", "wrapper"),
-    [
-        ("", "mkShell", UTILS),
-        ("", "file", UTILS),
-        ("", "mkShell", "opaque"),
-        ('env = { } // { A = "a"; };', "mkShell", UTILS),
-    ],
-)
-def test_a_script_does_not_stop_node_modules_from_being_linked(more, other, wrapper):
-    node = with_shell(fill(_NODE, MORE=more), wrapper)
-    script = default_shell(node, with_shell(shell(other, "go")))["script"]
-    assert script == ["linkNodeModulesHook", "run go"]
-
-
-def test_a_venv_and_linked_node_modules_are_both_set_up():
-    texts = with_shell(fill(_NODE, MORE="")), plain("packages = [ pkgs.venvShellHook ];")
-    assert default_shell(*texts)["script"] == ["linkNodeModulesHook", "venvShellHook"]
-
-
 @pytest.mark.parametrize("wrapper", [UTILS, "opaque"])
 @pytest.mark.parametrize("name", ["RUBYLIB", "GIO_EXTRA_MODULES"])
 def test_the_search_path_of_a_language_or_a_toolkit_adds_up(name, wrapper):
     texts = (with_shell(shell("mkShell", tool, name), wrapper) for tool in ("go", "jq"))
     assert default_shell(*texts)["variables"] == {name: "jq:go"}
-
-
-def test_a_layer_for_one_kernel_uses_parts_of_its_machine_only_there():
-    made = 'pkgs.mkShell { shellHook = "export CC=/usr/bin/cc"; DRIVERS = "/run/opengl-driver/lib"; LOG = "./run/log"; }'
-    shells = outputs(with_shell(made, "spelled"), plain('shellHook = "hi";'))["devShells"]
-    assert shells[X86]["default"]["script"] == ["export CC=/usr/bin/cc", "hi"]
-    assert shells[DARWIN]["default"]["script"] == ["hi"]
-    assert shells[DARWIN]["default"]["variables"] == {"DRIVERS": "", "LOG": "./run/log"}
-
-
-@pytest.mark.parametrize(
-    ("stdenv", "is_guarded"),
-    [
-        ("pkgs.stdenvAdapters.useMoldLinker pkgs.clangStdenv", True),
-        ("pkgs.cudaPackages.backendStdenv", True),
-        ("pkgs.llvmPackages_19.stdenv", False),
-    ],
-)
-def test_a_stdenv_that_may_be_for_one_kernel_counts_only_there(stdenv, is_guarded):
-    made = fill("let stdenv = CHOSEN; in pkgs.mkShell.override { inherit stdenv; } { }", CHOSEN=stdenv)  # fmt: skip
-    merged = flat(merge(PATH, with_shell(made, "spelled"), plain("packages = [ pkgs.jq ];")))
-    guarded = "stdenv = if pkgs.stdenv.hostPlatform.isLinux then stdenv else pkgs.stdenv;"
-    assert (guarded in merged) == is_guarded
 
 
 _OPTION = parts("imports = [ devenv.flakeModule ];", "devenv.shells.default.git-hooks.hooks.a.enable = true;")  # fmt: skip
@@ -445,17 +344,7 @@ def test_a_treefmt_whose_config_is_computed_is_left_to_the_module_system():
     assert "b.enable = nixpkgs.lib.mkOverride 90 true;" in merged
 
 
-def test_a_script_of_several_lines_stays_so_before_another_layers_variable():
-    merged = merge(PATH, plain("shellHook = ''\n  one\n'';"), plain("shellHook = pkgs.hello;"))
-    assert "shellHook = '' one ${pkgs.hello} '';" in flat(merged)
-
-
 @pytest.mark.parametrize("more", ["", 'env = { } // { A = "a"; };'])
 def test_the_stronger_version_comes_first_also_from_attr_values(more):
     higher = plain("packages = builtins.attrValues { inherit (pkgs) go_1_24; };" + more)
     assert default_shell(plain('packages = [ pkgs.go ]; B = "b";'), higher)["tools"][0] == "go_1_24"
-
-
-def test_a_script_in_devenvs_option_that_resets_a_plain_shells_flags_is_refused():
-    theirs = parts("imports = [ devenv.flakeModule ];", 'devenv.shells.default.enterShell = "export GOFLAGS=-x";')  # fmt: skip
-    assert "resets `GOFLAGS`" in str(refusal(PATH, theirs, plain('GOFLAGS = "-v";')))

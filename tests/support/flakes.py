@@ -173,6 +173,10 @@ def with_shell(made, wrapper=UTILS, **more):
     return written(wrapper, {"devShells": fill("{ default = SHELL; }", SHELL=made)}, **more)
 
 
+def plain(arguments, wrapper=UTILS):
+    return with_shell(fill("pkgs.mkShell { ARGUMENTS }", ARGUMENTS=arguments), wrapper)
+
+
 def parts(module="", per_system="", arguments=""):
     return flake(
         fill(
