@@ -13,13 +13,13 @@ for sets that cannot merge entry by entry. *Rivals* are formatters for one langu
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
+from itertools import combinations, permutations, product
 
 from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.lookup import resolved
 from resolvers.common.ordering import grouped
-from resolvers.engine.definitions.properties import is_property
-from resolvers.engine.model.definition import Definition
+from resolvers.engine.definitions.properties import is_property, peek_priority
+from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition
 from resolvers.engine.model.schema import Call, Context, Schema
 from resolvers.engine.ranking import rank_single_values
 from resolvers.libraries import TOOLS
@@ -50,6 +50,7 @@ def _prepare(tool: Tool, definitions: list[Definition], context: Context) -> Non
     layers = [settings_of(definition.value) for definition in definitions]
     entries = list(entries_in(tool, together(layers)))
     _warn_of_rivals(entries, context.child(tool.entries))
+    _refuse_unused_formatters(entries, context.child(tool.entries))
     # One layer may give several sets of settings, which share its defaults.
     by_layer = grouped(zip((side.source for side in definitions), layers, strict=True))
     keep_defaults(tool, list(map(together, by_layer.values())), entries, context)
@@ -81,6 +82,22 @@ def _refuse_computed(sets: list[Expr], definitions: list[Definition], context: C
         "Write the settings as a set, and list what is computed in its `imports`.",
     )
     return sets[-1]
+
+
+def _refuse_unused_formatters(entries: Iterable[ToolEntry], context: Context) -> None:
+    """Report the `formatters` of the hook `treefmt`, which another layer's `package` would ignore.
+
+    The hook's default package runs them by a `treefmt.toml`, and any other has settings of its own.
+    """
+    hooks = [entry.settings for entry in entries if entry.name == "treefmt"]
+    for own, other in permutations(hooks, 2):
+        for sides in product(own.at("settings", "formatters"), other.at("package")):
+            if not own.at("package") and set(map(peek_priority, sides)) == {NORMAL_PRIORITY}:
+                context.child("treefmt").conflict(
+                    list(map(Definition.of, sides)),
+                    "has `formatters` that another layer's `package` would not run.",
+                    "Enable them as programs of that layer's treefmt, and remove `formatters`.",
+                )
 
 
 def _warn_of_rivals(entries: Iterable[ToolEntry], context: Context) -> None:

@@ -66,3 +66,10 @@ def test_an_app_whose_package_another_overlay_replaces_is_refused():
 def test_overlays_may_share_a_name_where_no_app_is_misled(higher, programs):
     apps = outputs(with_an_app("one", "tool = prev.go;"), higher)["apps"][X86]
     assert {name: app["program"] for name, app in apps.items()} == programs
+
+
+def test_formatters_of_a_hook_that_another_layers_treefmt_would_ignore_are_refused():
+    lower = "hooks.treefmt = { enable = true; package = wrapper; };"
+    higher = "hooks.treefmt = { enable = true; settings.formatters = [ black ]; };"
+    said = str(refusal("nix/pre-commit.nix", lower, higher))
+    assert "would not run" in said and "wrapper" in said and "[ black ]" in said
