@@ -81,7 +81,7 @@ def _refuse_tools_apart(hostings: Sequence[Hosting], context: Context) -> None:
         )
         users = list(filter(None, firsts))
         if len({form.source for form in users}) > 1:
-            refuse_two_setups(tool, users, context)
+            refuse_two_setups(tool, users, context, are_apart=True)
 
 
 def _written(hosting: Hosting, context: Context) -> Group:

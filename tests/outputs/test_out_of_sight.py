@@ -73,3 +73,14 @@ def test_formatters_of_a_hook_that_another_layers_treefmt_would_ignore_are_refus
     higher = "hooks.treefmt = { enable = true; settings.formatters = [ black ]; };"
     said = str(refusal("nix/pre-commit.nix", lower, higher))
     assert "would not run" in said and "wrapper" in said and "[ black ]" in said
+
+
+def test_two_treefmts_in_flakes_that_stay_apart_are_refused_with_a_remedy_that_works():
+    lower = parts("imports = [ treefmt.flakeModule ./shell.nix ];")
+    higher = parts(
+        "imports = [ treefmt.flakeModule ./ci.nix ];", "treefmt.programs.a.enable = true;"
+    )
+    assert "remove it and its input from one layer" in str(refusal(PATH, lower, higher))
+    assert "call it once" not in str(refusal(PATH, lower, higher))
+    shells = outputs(parts("imports = [ ./shell.nix ];"), higher)["devShells"][X86]
+    assert shells.keys() == {"ci", "default"}

@@ -82,7 +82,7 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
             ],
             "is a treefmt in one layer, and in another a formatter that cannot be added to it.",
             "Enable that formatter in the treefmt's own settings and remove its `formatter`, "
-            "or mark the weaker one with `# merge: default`.",
+            "or mark a `formatter` that should yield with `# merge: default`.",
         )
     return [edited(form, edits) for form in forms]
 

@@ -65,17 +65,27 @@ def with_shared_tools(
     return forms, modules
 
 
-def refuse_two_setups(tool: Tool, users: Sequence[Form], context: Context) -> None:
+def refuse_two_setups(
+    tool: Tool, users: Sequence[Form], context: Context, are_apart: bool = False
+) -> None:
     """Record a conflict between the `users`, the layers whose setups of the tool cannot be joined.
+
+    They `are_apart` if their outputs cannot become one, however they call the tool.
 
     This does not raise: the caller goes on, so that other conflicts are found too. With the setting
     `conflicts: highest`, it is only a warning.
     """
+    remedy = (
+        "The layers' outputs have to stay apart, so remove it and its input from one layer, "
+        f"and enable that layer's `{tool.entries}` in the other."
+        if are_apart
+        else "In each layer's `flake.nix`, call it once or import its flake-parts module. "
+        "Or remove it and its input from one layer."
+    )
     context.conflict(
         [form.definition for form in users],
         f"sets up {tool.title} in ways that cannot be joined, and only one would take effect.",
-        "In each layer's `flake.nix`, call it once or import its flake-parts module. "
-        "Or remove it and its input from one layer.",
+        remedy,
     )
 
 
