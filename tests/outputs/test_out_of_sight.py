@@ -76,7 +76,9 @@ def test_formatters_of_a_hook_that_another_layers_treefmt_would_ignore_are_refus
 
 
 def test_two_treefmts_in_flakes_that_stay_apart_are_refused_with_a_remedy_that_works():
-    lower = parts("imports = [ treefmt.flakeModule ./shell.nix ];")
+    lower = parts(
+        "imports = [ treefmt.flakeModule ./shell.nix ];", "treefmt.programs.b.enable = true;"
+    )
     higher = parts(
         "imports = [ treefmt.flakeModule ./ci.nix ];", "treefmt.programs.a.enable = true;"
     )
