@@ -12,24 +12,45 @@ A `MergedBinding` is one `let` binding of the result. Its `share` is set if the 
 its `entry` once its values have merged.
 """
 
+from resolvers.analysis.entries import entries_of
+from resolvers.analysis.lookup import resolved
 from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Context, MergedBinding
 from resolvers.engine.scopes.enclosing import merge_shared_binding
 from resolvers.syntax import build
 from resolvers.syntax.notes import distinct
 from resolvers.syntax.tree import Expr, unwrap_parens
+from resolvers.syntax.walk import variables_in
 
 
 def merge_where_bound(definitions: list[Definition], context: Context) -> Expr | None:
     """Merge the values in the shared `let` binding that one of them names, and refer to that.
 
-    Return None if no definition names the binding that is shared for this attribute.
+    Return None if no definition names the binding that is shared for this attribute, or if another
+    one builds on that binding, and so cannot become a part of it.
     """
     for definition in reversed(definitions):
         named = context.let_binding_named_by(definition.value)
         if named and named.share and named.share.path == context.path and not named.entry:
+            if any(_builds_on(other.value, named, context) for other in definitions):
+                return None
             return _merge_in(named, definitions, context)
     return None
+
+
+def _builds_on(value: Expr, let_binding: MergedBinding, context: Context) -> bool:
+    """Whether the value would refer to itself if it were merged into the binding.
+
+    For a binding `tools`, both `tools // { a = 1; }` and `{ a = tools.a; }` would.
+    `{ b = tools.a; }` would not, and the bare `tools` is not merged into it.
+    """
+    if context.let_binding_named_by(value) is let_binding:
+        return False
+    return any(
+        not variable.selected or variable.selected[0] in entries_of(value).names
+        for variable in variables_in(resolved(value))
+        if context.let_binding_named_by(variable) is let_binding
+    )
 
 
 def merge_in_a_spare_binding(

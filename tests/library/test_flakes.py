@@ -196,3 +196,14 @@ def test_a_computed_with_is_written_once_however_many_names_it_gives():
     ]
     assert merge(PATH, *texts).count("import") == 2
     assert [each[0] for each in outputs(*texts)["checks"][X86].values()] == [{"n": 1}, {"n": 2}]
+
+
+@pytest.mark.parametrize(
+    "output", ["packages // { b = 2; }", "{ inherit (packages) a; b = 2; }", "extended"]
+)
+def test_an_output_that_builds_on_a_shared_import_stays_outside_it(output):
+    bound = "let packages = import ./nix/packages.nix { }; extended = packages // { b = 2; }; in "
+    texts = bound + "{ inherit packages; }", bound + "{ packages = " + output + "; }"
+    merged = flat(merge(PATH, *map(per_system, texts)))
+    assert "packages = import ./nix/packages.nix { };" in merged
+    assert "b = 2;" in merged.partition(" in ")[2] or "packages = extended;" in merged
