@@ -89,7 +89,13 @@ def _in_nixpkgs_config(name: str) -> Schema:
 
 
 # The options that need a rule of their own, in a module's short form and under `config`.
-_OPTIONS = {"nixpkgs": Schema(fields={"config": Schema(by_name=_in_nixpkgs_config)})}
+_OPTIONS = {
+    "nixpkgs": Schema(fields={"config": Schema(by_name=_in_nixpkgs_config)}),
+    # devenv takes one `exec` for each of these, however many lines it has.
+    **dict.fromkeys(
+        ("processes", "scripts", "tasks"), Schema(others=Schema(fields={"exec": Schema(Rule.STR)}))
+    ),
+}
 _MODULE = Schema(
     main=True,
     opaque=OnOpaque.CONFLICTS,

@@ -41,3 +41,9 @@ def test_different_values_at_one_priority_are_a_conflict(name, values):
     error = refusal(PATH, *(f"{name} = {value};" for value in values), config=CONFIG)
     assert error.code == "conflict"
     assert all(word in str(error) for word in (f"`{name}`", *values))
+
+
+def test_a_script_of_devenv_takes_one_value_however_many_lines_it_has():
+    one, other = 'scripts.a.exec = "x\\n";', 'scripts.a.exec = "y\\n";'
+    assert "`scripts.a.exec` has different values" in str(refusal(PATH, one, other, config=CONFIG))
+    assert "mkMerge" not in merge(PATH, one, one + " b = 1;", config=CONFIG)
