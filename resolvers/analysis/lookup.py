@@ -122,7 +122,8 @@ def is_global(expr: Expr, *names: str) -> bool:
 
 def library_of(function: Expr) -> Expr | None:
     """The set that a function comes from, through `lib.f`, `inherit (lib) f` or `with lib`."""
-    function = resolved(function)
+    if type(meant := resolved(function)) is not Lambda:  # a file may define its own `lib.f`
+        function = meant
     if isinstance(function, Select) and not function.default:
         names = [constant(name) or "" for name in function.names[:-1]]
         return build.select(function.base, *names) if names else function.base

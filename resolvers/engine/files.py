@@ -33,6 +33,7 @@ def merge_files(merger: Merger, run: Run) -> MergedFile:
         warn_of_idle_marks(source, run.record)
     roots = [unwrap_parens(source.root) for source in run.sources if source.root]
     definitions = [Definition(with_leading(root, ()), root.start) for root in roots]
+    run.may_define_lib = merger.defines_lib
     context = Context(run, merge_attribute, (), merger.file, merger.file.dialect or Dialect())
     root = context.merge(definitions) if definitions else SetLit(run.sources[0], 0, 0, {})
 

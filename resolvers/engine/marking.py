@@ -133,7 +133,7 @@ def _library_function(name: str, definitions: list[Definition], context: Context
     """Build a reference to `lib.NAME`, and report a conflict if the file has no way to reach it.
 
     A module gets `lib` as an argument. Another file uses the `lib` that its layers' own marks use,
-    or else that of nixpkgs.
+    or else that of nixpkgs, or else one that its merger defines.
     """
     if context.dialect.consumer is Consumer.MODULES:
         return build.select(context.run.need("lib", Role.ARGUMENT), name)
@@ -151,6 +151,8 @@ def _library_function(name: str, definitions: list[Definition], context: Context
     if library := next(filter(None, libraries), None):
         return build.select(with_leading(library, ()), name)
     if not (nearby or elsewhere):
+        if context.run.may_define_lib:
+            return build.select(context.run.need("lib", Role.LET), name)
         context.conflict(
             definitions,
             "has to be left to the module system, and the file has no `lib` to do that with.",

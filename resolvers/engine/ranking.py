@@ -31,8 +31,8 @@ STRONGER, WEAKER = 90, 900
 _NOT_NEEDED = 0  # stands in place of a priority, for a setting that can stay as it is
 # The kinds of value that an option takes only one of. Lists and sets add up instead.
 _SINGLE_SHAPES = {Shape.BOOL, Shape.FLOAT, Shape.INT, Shape.NULL, Shape.PATH, Shape.STRING}
-# These options take one value, even if the text does not show its kind: `package = pkgs.shfmt;`.
-_SINGLE_IF_COMPUTED = ("command", "entry", "package")
+# These options take one value, as a package does, even if the text does not show its kind.
+_SINGLE_IF_COMPUTED = ("command", "entry")
 # How many sets deep to look. Settings are shallower, but `let a = { b = a; };` would never end.
 _DEEPEST = 8
 
@@ -61,6 +61,13 @@ def rank_single_values(
             priority = max(
                 _priority(own, path, setting, rival, are_apart, context) for rival in rivals
             )
+            if priority == WEAKER and are_apart:
+                # Two settings that both yield must not tie, so each weaker one counts as a step.
+                priority -= sum(
+                    bool(_settings(other.value).at(*path))
+                    for other in definitions
+                    if other is not own and not other.source.outranks(own.source)
+                )
             if priority != _NOT_NEEDED:
                 value = mk_override(priority, setting.value, list(definitions), context)
                 ranked = replace(setting, value=value, inherits=False)
@@ -79,8 +86,8 @@ def _priority(
 
     - If the rival may define the option where the text does not show it, the setting has to settle
       the matter alone. It gets `STRONGER` if its layer is the stronger one, and else `WEAKER`.
-    - If the rival shows a different value, and the sets stay apart, it is enough that the weaker
-      layer's setting gets `WEAKER`.
+    - If the rival shows a different value or a package, and the sets stay apart, it is enough that
+      the weaker layer's setting gets `WEAKER`.
     - Otherwise the answer is `_NOT_NEEDED`.
     """
     priority = priority_against(setting, own.source.outranks(rival.source))
@@ -96,8 +103,14 @@ def _priority(
             may_hide = may_hide or names is None or name in names
             return priority if may_hide else _NOT_NEEDED
         theirs = entries.at(name)[0].value
-    differs = are_apart and not context.run.identities.same(theirs, setting.value)
-    return WEAKER if differs and priority == WEAKER else _NOT_NEEDED
+    # The module system rejects a second definition of a package, even an equal one.
+    clashes = _is_package(path) or not context.run.identities.same(theirs, setting.value)
+    return WEAKER if are_apart and clashes and priority == WEAKER else _NOT_NEEDED
+
+
+def _is_package(path: Path) -> bool:
+    """Whether the option holds a package: `package`, or a hook's `packageOverrides.treefmt`."""
+    return path[-1] == "package" or path[-2:-1] == ("packageOverrides",)
 
 
 def priority_against(setting: Binding, is_stronger: bool) -> int:
@@ -127,7 +140,8 @@ def single_values(settings: Expr, path: Path = ()) -> Iterator[tuple[Path, Bindi
         if setting.is_read or peek_priority(setting) != NORMAL_PRIORITY:
             continue
         shape = shape_of(value)
-        if shape in _SINGLE_SHAPES or (shape is Shape.OPAQUE and name in _SINGLE_IF_COMPUTED):
+        is_single = name in _SINGLE_IF_COMPUTED or _is_package((*path, name))
+        if shape in _SINGLE_SHAPES or (shape is Shape.OPAQUE and is_single):
             # A *property* is a call such as `mkIf c 4`, which is left as its author wrote it.
             if not is_property(value):
                 yield (*path, name), setting

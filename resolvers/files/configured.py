@@ -1,4 +1,4 @@
-"""Builds the schema of a file that passes its settings to one call, as `nix/fmt.nix` does.
+"""Builds the merger of a file that passes its settings to one call, as `nix/fmt.nix` does.
 
     { pkgs, treefmt-nix }:
     let settings = { programs.shfmt.enable = true; };
@@ -14,18 +14,39 @@ value. A `ScopedDefinition` is one layer's result (`definition`) with the `let`s
 
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
+from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import binding_of, callee
 from resolvers.engine.definitions.calls import find_call
-from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema, Share, Shares
+from resolvers.engine.model.schema import Call, Context, Merger, OnOpaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.syntax import build
-from resolvers.syntax.tree import Apply, Expr, Select, SetLit, Str, Var, strip_parens, strip_scopes
+from resolvers.syntax.tree import (
+    Apply,
+    Expr,
+    Lambda,
+    Let,
+    Select,
+    SetLit,
+    Str,
+    Var,
+    strip_parens,
+    strip_scopes,
+)
+
+_OWN_LIB = """let
+  # These do what the functions of nixpkgs' `lib` do, which this file is not given.
+  lib = {
+    mkMerge = contents: { _type = "merge"; inherit contents; };
+    mkOverride = priority: content: { _type = "override"; inherit priority content; };
+  };
+in null"""
 
 
-def file_around(name: str, arity: int, settings: Schema) -> Schema:
-    """Make the schema of a file whose result comes from a call of the function `name`.
+def merger_around(title: str, name: str, arity: int, settings: Schema) -> Merger:
+    """Make the merger of a file whose result comes from a call of the function `name`.
 
     The call has `arity` arguments, of which the last merges by `settings`.
     """
@@ -37,7 +58,20 @@ def file_around(name: str, arity: int, settings: Schema) -> Schema:
 
     call = Call(identify, (settings,), absorbs_sets=True, takes_suffix=True)
     result = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,))
-    return Schema(body=replace(result, share=partial(_share, result)), dialect=OPTIONS)
+    file = Schema(body=replace(result, share=partial(_share, result)), dialect=OPTIONS)
+    return Merger(title, file, _define_lib, defines_lib=True)
+
+
+def _define_lib(root: Expr, context: Context) -> Expr:
+    """Define `lib` below the file's arguments, if the merge has written `lib.mkMerge` or so."""
+    needed = context.run.needed.get("lib")
+    if needed is None:
+        return root
+    if type(root) is Lambda:
+        return build.rebuilt(root, body=_define_lib(root.body, context))
+    lib = cast(Let, context.run.snippet(_OWN_LIB)).let_bindings.fields["lib"]
+    link(filter(None, [needed, lib.binder]))
+    return build.let([lib], root)
 
 
 def _share(result: Schema, layers: list[ScopedDefinition], _: Context) -> Shares:

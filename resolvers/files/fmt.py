@@ -3,9 +3,8 @@
 The layers' calls become one, with the formatters and the settings of all.
 """
 
-from resolvers.engine.model.schema import Merger
-from resolvers.files.configured import file_around
+from resolvers.files.configured import merger_around
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.tools.settings import AS_ARGUMENT
 
-MERGER = Merger("fmt", file_around("evalModule", 2, AS_ARGUMENT[TREEFMT]))
+MERGER = merger_around("fmt", "evalModule", 2, AS_ARGUMENT[TREEFMT])

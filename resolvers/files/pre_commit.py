@@ -3,9 +3,8 @@
 The layers' calls become one, with the hooks and the settings of all.
 """
 
-from resolvers.engine.model.schema import Merger
-from resolvers.files.configured import file_around
+from resolvers.files.configured import merger_around
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.tools.settings import AS_ARGUMENT
 
-MERGER = Merger("pre-commit", file_around("run", 1, AS_ARGUMENT[GIT_HOOKS]))
+MERGER = merger_around("pre-commit", "run", 1, AS_ARGUMENT[GIT_HOOKS])

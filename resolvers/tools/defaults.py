@@ -126,7 +126,9 @@ def _keep_unseen_defaults(
         for setting in entry.settings.bindings:
             usual = DEFAULT_STAGES if setting.name == "stages" else ()
             default = tool.defaults.get(str(setting.name), {}).get(entry.name, usual)
-            if peek_priority(setting) != NORMAL_PRIORITY:
+            # In `mkHook "a" // { stages = [ "b" ]; }`, the other layer relies on no default.
+            is_set_too = place.name == entry.name and entries_of(place.value).at(str(setting.name))
+            if is_set_too or peek_priority(setting) != NORMAL_PRIORITY:
                 continue
             if setting.name == "excludes" and default:
                 _define(tool, entry, "excludes", _strings(default, setting), context)
@@ -156,7 +158,9 @@ def _may_be_enabled_unseen(
         is_foreign = not any(context.run.identities.same(place.value, value) for value in own)
         is_shown = _is_on(settings.at(tool.entries, entry.name, "enable"))
         names = possible_names(place.value)
-        if is_foreign and not is_shown and (names is None or entry.name in names):
+        # A hook with an `entry` is its layer's own work, which a name alone cannot enable.
+        may_be_there = entry.name in names if names is not None else not entry.settings.at("entry")
+        if is_foreign and not is_shown and may_be_there:
             yield entry, place
     for computed, entry in product((own for own in entries if not own.settings.complete), entries):
         if computed.name == entry.name and computed is not entry and not computed.is_enabled:

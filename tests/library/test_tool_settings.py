@@ -4,6 +4,7 @@ import pytest
 
 from resolvers import resolve
 from tests.support.merging import flat, layers, merge, merged_value, refusal
+from tests.support.nix import value_of
 
 FMT, HOOKS = "nix/fmt.nix", "nix/pre-commit.nix"
 
@@ -59,16 +60,48 @@ def test_computed_hooks_are_joined_by_the_module_system_if_a_name_may_be_in_both
     assert "mkMerge" not in merge(HOOKS, computed, run("hooks.b.enable = true;"))
 
 
-def test_computed_hooks_are_refused_in_a_file_that_has_no_lib():
+def test_computed_hooks_are_joined_in_a_file_that_is_given_no_lib():
     texts = run("hooks = more;", "{ hooks, more }"), "hooks.a.enable = true;"
-    assert "has no `lib`" in str(refusal(HOOKS, *texts))
+    merged = merge(HOOKS, *texts)
+    assert value_of(f"({merged}) {{ hooks.run = given: given.hooks; more.b = 1; }}") == {
+        "_type": "merge",
+        "contents": [
+            {"b": 1},
+            {"a": {"enable": {"_type": "override", "priority": 90, "content": True}}},
+        ],
+    }
+    assert merge(HOOKS, merged, "hooks.c.enable = true;").count("mkMerge = ") == 1
 
 
-def test_a_hook_that_an_imported_file_may_turn_off_needs_a_lib():
+def test_a_hook_that_an_imported_file_may_turn_off_gets_a_priority():
     importing, enabling = "imports = [ ./off.nix ];", "hooks.a.enable = true;"
-    assert "has no `lib`" in str(refusal(HOOKS, run(importing, "{ hooks }"), enabling))
     merged = merge(HOOKS, run(importing, "{ hooks, lib }"), enabling)
     assert "enable = lib.mkOverride 90 true;" in merged
+
+
+@pytest.mark.parametrize("option", ["package", "packageOverrides.treefmt"])
+def test_a_package_that_two_sets_of_hooks_repeat_is_defined_at_two_priorities(option):
+    hooks = "hooks = { treefmt." + option + " = pkgs.fmt; }"
+    merged = flat(merge(HOOKS, run(hooks + ";"), run(hooks + " // pkgs.more;")))
+    assert merged.count(f"{option} = pkgs.lib.mkOverride 900 pkgs.fmt;") == 1
+    assert merged.count(f"{option} = pkgs.fmt;") == 1
+
+
+def test_two_settings_that_both_yield_to_computed_hooks_do_not_tie():
+    lower = run('hooks = { a.entry = "lower"; } // pkgs.some;'), run('hooks.a.entry = "higher";')
+    top = run("hooks = pkgs.more;")
+    at_once = merge(HOOKS, *lower, top)
+    assert 'mkOverride 900 "lower"' in at_once
+    assert 'mkOverride 899 "higher"' in at_once
+
+
+@pytest.mark.parametrize(
+    "computed",
+    ["hooks = import ./more.nix;", 'hooks.a = pkgs.hook "a" // { stages = [ "commit-msg" ]; };'],
+)
+def test_a_layers_own_hook_keeps_its_stages_beside_computed_hooks(computed):
+    own = run('hooks.a = { enable = true; entry = "lint"; stages = [ "commit-msg" ]; };')
+    assert flat(merge(HOOKS, own, run(computed))).count('stages = [ "commit-msg" ];') == 1
 
 
 def test_a_file_of_hooks_that_both_import_gets_the_arguments_of_the_layer_that_it_is_from():

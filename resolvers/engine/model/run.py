@@ -127,6 +127,7 @@ class Run:
     rewrites: Rewrites = field(default_factory=Rewrites)
     # Names that the output needs and that no layer may have, such as `lib`. The merger binds them.
     needed: dict[str, Binder] = field(default_factory=dict)
+    may_define_lib: bool = False  # the merger binds a needed `lib` even if nixpkgs is out of reach
     _fresh_names: set[str] = field(default_factory=set)
     _written_names: set[str] = field(default_factory=set)
 
