@@ -19,8 +19,10 @@ from typing import cast
 from resolvers.analysis.identity import link
 from resolvers.analysis.lookup import binding_of, callee
 from resolvers.engine.definitions.calls import find_call
+from resolvers.engine.model.definition import Definition
 from resolvers.engine.model.schema import Call, Context, Merger, OnOpaque, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.libraries.tool import Tool
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
@@ -35,6 +37,8 @@ from resolvers.syntax.tree import (
     strip_parens,
     strip_scopes,
 )
+from resolvers.tools.calls import function_of, in_general_form
+from resolvers.tools.settings import AS_ARGUMENT
 
 _OWN_LIB = """let
   # These do what the functions of nixpkgs' `lib` do, which this file is not given.
@@ -45,20 +49,20 @@ _OWN_LIB = """let
 in null"""
 
 
-def merger_around(title: str, name: str, arity: int, settings: Schema) -> Merger:
-    """Make the merger of a file whose result comes from a call of the function `name`.
-
-    The call has `arity` arguments, of which the last merges by `settings`.
-    """
+def merger_around(title: str, tool: Tool) -> Merger:
+    """Make the merger of a file whose result comes from a call of the tool's main function."""
+    name = next(iter(tool.functions))
 
     def identify(call: Apply) -> bool | None:
         """Return True for a call of the function, and None, which means "no match", for others."""
-        is_named = len(call.arguments) == arity and callee(call) == name
+        is_named = len(call.arguments) == tool.arity and callee(call) == name
         return (is_named and type(call.arguments[-1]) is not Str) or None
 
-    call = Call(identify, (settings,), absorbs_sets=True, takes_suffix=True)
-    result = Schema(opaque=OnOpaque.CONFLICTS, calls=(call,))
-    file = Schema(body=replace(result, share=partial(_share, result)), dialect=OPTIONS)
+    call = Call(identify, (AS_ARGUMENT[tool],), absorbs_sets=True, takes_suffix=True)
+    result = Schema(
+        opaque=OnOpaque.CONFLICTS, calls=(call,), prepare=partial(_spell_out_shortcuts, tool)
+    )
+    file = Schema(body=replace(result, share=partial(_share, tool, result)), dialect=OPTIONS)
     return Merger(title, file, _define_lib, defines_lib=True)
 
 
@@ -74,11 +78,12 @@ def _define_lib(root: Expr, context: Context) -> Expr:
     return build.let([lib], root)
 
 
-def _share(result: Schema, layers: list[ScopedDefinition], _: Context) -> Shares:
+def _share(tool: Tool, result: Schema, layers: list[ScopedDefinition], context: Context) -> Shares:
     """Choose the `let` bindings that merge across layers: those of the call and of its settings.
 
     If one layer binds the call to a name, the other layers are given such a binding too.
     """
+    _spell_out_shortcuts(tool, [layer.definition for layer in layers], context)
     calls = Share("call", (), result)
     settings = Share("settings", (), result.calls[0].arguments[-1])
     bound = {
@@ -104,6 +109,15 @@ def _share(result: Schema, layers: list[ScopedDefinition], _: Context) -> Shares
             if holder and type(strip_scopes(holder.value)) is SetLit:
                 shares[holder] = settings
     return shares
+
+
+def _spell_out_shortcuts(tool: Tool, results: list[Definition], _: Context) -> None:
+    """Rewrite each result such as `mkWrapper pkgs x`, in place, as a call of the main function."""
+    for result in results if results[1:] else ():
+        if type(shortcut := strip_parens(result.value)) is Apply and function_of(tool, shortcut):
+            call, suffix = in_general_form(tool, shortcut)
+            if suffix:
+                result.value = build.select(call, *suffix)
 
 
 def _selected(expr: Expr) -> object:

@@ -5,6 +5,5 @@ The layers' calls become one, with the hooks and the settings of all.
 
 from resolvers.files.configured import merger_around
 from resolvers.libraries.git_hooks import GIT_HOOKS
-from resolvers.tools.settings import AS_ARGUMENT
 
-MERGER = merger_around("pre-commit", "run", 1, AS_ARGUMENT[GIT_HOOKS])
+MERGER = merger_around("pre-commit", GIT_HOOKS)

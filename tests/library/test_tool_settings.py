@@ -128,6 +128,19 @@ def test_files_that_give_different_parts_of_the_call_are_refused():
     assert "different part" in str(refusal(FMT, wrapper, treefmt("a = 1;")))
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        "treefmt.lib.mkWrapper pkgs { a = 1; }",
+        "(treefmt.lib.evalModule pkgs { a = 1; }).config.build.wrapper",
+    ],
+)
+def test_mk_wrapper_is_the_wrapper_of_eval_module(call):
+    texts = "{ pkgs, treefmt }: " + call, "{ pkgs, treefmt }: treefmt.lib.mkWrapper pkgs { b = 2; }"
+    wanted = "(treefmt.lib.evalModule pkgs { a = 1; b = 2; }).config.build.wrapper"
+    assert wanted in flat(merge(FMT, *texts))
+
+
 def test_mk_merge_is_not_taken_from_a_lib_that_is_out_of_reach():
     computed = run("a = { lib, ... }: lib.mkForce 1; hooks = pkgs.more;")
     assert "hooks = pkgs.lib.mkMerge" in merge(HOOKS, computed, run("hooks.b.enable = true;"))
