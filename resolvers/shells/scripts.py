@@ -22,13 +22,17 @@ from resolvers.engine.model.schema import Context
 from resolvers.libraries.shell_library import Variables
 from resolvers.nixpkgs.fields import search_path, variable_named
 from resolvers.shells.shell import LayerShell, items_of
-from resolvers.syntax.strings import Pieces, pieces
-from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str
+from resolvers.syntax.strings import pieces
+from resolvers.syntax.tree import Binding, Chain, Expr, Joined, Name, Str, strip_scopes
 
+# Where a command starts. A value at the start of a line is a script, as in `shellHook + "unset A"`.
+_START = r"(?:^(?:VALUE\d++)?|[;&][ \t]*)"
 # `NAME=value` or `export NAME=value` at the start of a command. It captures all three parts.
-_ASSIGNMENT = re.compile(r"(?:^|[;&]\s*)(export\s+)?([A-Z_][A-Z0-9_]*)=([^;\n]*)", re.MULTILINE)
-_UNSET = re.compile(r"(?:^|[;&]\s*)unset ([\w -]+)", re.MULTILINE)
-_TRAP = re.compile(r"(?:^|[;&])[ \t]*trap\s.*", re.MULTILINE)
+_ASSIGNMENT = re.compile(rf"{_START}(export\s+)?([A-Z_][A-Z0-9_]*)=([^;\n]*)", re.MULTILINE)
+# A value that a command follows, as in `PYTHONPATH=tools python`. It is for that command alone.
+_BEFORE_A_COMMAND = re.compile(r"""(?:"[^"]*+"|'[^']*+'|[^\s"'(`])++[ \t]++[^#&|]""")
+_UNSET = re.compile(rf"{_START}unset ([\w -]+)", re.MULTILINE)
+_TRAP = re.compile(rf"{_START}(trap\s.*)", re.MULTILINE)
 
 
 def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
@@ -37,7 +41,8 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
     settings: dict[Name, list[tuple[Binding, str | None]]] = {}
     variables = [variable for shell in shells for variable in shell.variables]
     for variable in variables if any(shell.scripts for shell in shells) else ():
-        settings.setdefault(variable.name, []).append((variable, _text(variable.value, context)))
+        text = _text(variable.value, context, set())
+        settings.setdefault(variable.name, []).append((variable, text))
 
     def undone_by(script: Binding, name: str, text: str | None) -> list[Binding]:
         """Note a setting. Return the other layers' different ones."""
@@ -55,8 +60,9 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
     scripts: dict[int, Binding] = {}
     for script in (script for shell in shells for script in shell.scripts):
         scripts.setdefault(context.run.identities.of(script.value), script)
+    seen: set[int] = set()
     for script in scripts.values():
-        text = _text(script.value, context)
+        text = _text(script.value, context, seen)
         for name, value in _settings(text):
             undone = undone_by(script, name, value)
             if not variable_named(name):  # it holds one value, and the stronger layer's may win
@@ -110,7 +116,7 @@ def _settings(script: str) -> Iterator[tuple[str, str | None]]:
         yield from ((name, None) for name in names.split())
     for export, name, value in _ASSIGNMENT.findall(script):
         # Without `export` it is mostly meant for one command, as in `CFLAGS=-g make`.
-        if export or search_path(name):
+        if export or (search_path(name) and not _BEFORE_A_COMMAND.match(value)):
             yield name, value.strip("\"' ")
 
 
@@ -125,25 +131,44 @@ def _remedy(name: str, value: str | None) -> str:
     return f"Set `{name}` as a variable of the shell, and not in the script."
 
 
-def _text(script: Expr, context: Context) -> str:
-    """Return the script's text without indentation or comments, and a word for each `${ }`."""
-    conditional = arguments_of(script, "optionalString")
-    core = resolved(conditional[-1] if conditional else script)
-    operands = core.operands if type(core) is Chain and core.operator == "+" else [core]
-    text = "".join(
-        part if isinstance(part, str) else f"VALUE{context.run.identities.of(part)}"
-        for operand in map(resolved, operands)
-        for part in _pieces(operand)
-    )
-    lines = (line.strip() for line in text.split("\n"))
+def _text(script: Expr, context: Context, seen: set[int]) -> str:
+    """Return the script's text without indentation or comments, and a word for each `${ }`.
+
+    A script that it names, as in `${setup}` at the start of a line, is part of the text. Such a
+    script runs once, so it is left out if its number is in `seen`, and is otherwise noted there.
+    """
+    words: list[str] = []
+    waiting: list[str | Expr] = [script]
+    while waiting:
+        if isinstance(value := waiting.pop(), str):
+            words.append(value)
+            continue
+        conditional = arguments_of(value, "optionalString")
+        written = strip_scopes(conditional[-1] if conditional else value)
+        number = context.run.identities.of(core := resolved(written))
+        starts_a_line = not words or words[-1].rstrip(" \t")[-1:] in ("", "\n")
+        is_read = core is written or (starts_a_line and number not in seen)
+        if is_read and (parts := _parts(core)):
+            seen.add(number)
+            waiting += reversed(parts)
+        else:
+            words.append(f"VALUE{number}")
+    lines = (line.strip() for line in "".join(words).split("\n"))
     return "\n".join(line for line in lines if not line.startswith("#"))
 
 
-def _pieces(value: Expr) -> Pieces:
-    """Split a value into text and interpolations. A number, as in `CGO_ENABLED = 0;`, is text."""
+def _parts(value: Expr) -> Sequence[str | Expr]:
+    """Split a string into its text and the values that it is made of. A number is text."""
     if isinstance(value, Str | Joined):
-        return pieces(value)
-    return [value.text if shape_of(value) is Shape.INT else value]
+        return pieces(value) or [""]
+    if type(value) is Chain and value.operator == "+":
+        return value.operands
+    if arguments := arguments_of(value, "concatLines", "concatStringsSep"):
+        lines: list[str | Expr] = []
+        for item in items_of(arguments[-1]):
+            lines += [item.value, "\n"]
+        return lines
+    return [value.text] if shape_of(value) is Shape.INT else []
 
 
 def _traps(script: str) -> Iterator[tuple[str, str]]:
@@ -152,7 +177,7 @@ def _traps(script: str) -> Iterator[tuple[str, str]]:
         import shlex  # few scripts have a `trap`
 
         with suppress(ValueError):  # its command goes on in further lines
-            words = shlex.split(line.lstrip(";& "), comments=True)
+            words = shlex.split(line, comments=True)
             # The words are `trap COMMAND SIGNAL...`. `0` means `EXIT`, and `SIGINT` means `INT`.
             for name in takewhile(str.isalnum, (word.rstrip(";") for word in words[2:])):
                 yield "EXIT" if name == "0" else name.upper().removeprefix("SIG"), words[1]

@@ -87,6 +87,10 @@ def test_a_script_comes_last_if_its_last_command_is_exec(script, wanted):
         ('RUSTFLAGS = "-g";', 'shellHook = "export RUSTFLAGS=-O";', "resets `RUSTFLAGS`"),
         ('shellHook = "export MODE=a";', 'env.MODE = "b";', "Set `MODE` as a variable"),
         ("shellHook = \"trap 'a' EXIT\";", 'shellHook = "b; trap c INT 0";', "`trap` EXIT"),
+        ('shellHook = pkgs.hook + "unset PYTHONPATH";', 'PYTHONPATH = "b";', "Remove the `unset`"),
+        ('shellHook = "a\\n" + optionalString c "PATH=a";', 'PATH = "b";', "resets `PATH`"),
+        ('shellHook = let db = "trap a 0"; in "b\\n${db}";', 'shellHook = "trap c 0";', "`trap`"),
+        ('shellHook = concatLines [ a "trap b 0" ];', 'shellHook = "trap c 0";', "`trap`"),
         ('shellHook = "a || return";', 'shellHook = "b || return";', "may `return`"),
         ('shellHook = "exec a";', 'shellHook = "if b; then exec c; fi";', "ends with `exec`"),
     ],
@@ -102,6 +106,8 @@ def test_a_script_resets_nothing_that_it_builds_on_agrees_with_or_outranks():
     harmless = 'CFLAGS=-O make; export CFLAGS=\\"$CFLAGS -O\\"; export CGO_ENABLED=0; export JAVA_HOME=${pkgs.jdk}'  # fmt: skip
     assert "CFLAGS=-O make" in merge(PATH, plain(f'shellHook = "{harmless}";'), variables)
     assert "export MODE=b" in merge(PATH, variables, plain('shellHook = "export MODE=b";'))
+    for script in ('"PYTHONPATH=tools python"', '"export PYTHONPATH=" + pkgs.a + ":$PYTHONPATH"'):
+        assert '"src"' in merge(PATH, plain('PYTHONPATH = "src";'), plain(f"shellHook = {script};"))
     texts = plain('shellHook = "unset PYTHONPATH";'), plain('shellHook = "export PYTHONPATH=a";')
     assert default_shell(*texts)["script"] == ["unset PYTHONPATH", "export PYTHONPATH=a"]
 
