@@ -26,14 +26,15 @@ from dataclasses import replace
 from resolvers.analysis.lookup import resolved
 from resolvers.analysis.systems import names_systems
 from resolvers.engine.model.run import Rewrites
-from resolvers.engine.model.schema import Call, Context, OnOpaque, Schema, Share, Shares
+from resolvers.engine.model.schema import Call, Context, Schema, Share, Shares
 from resolvers.engine.model.scoped import ScopedDefinition
+from resolvers.flake.imports import ARGUMENTS
 from resolvers.flake.normalise.scopes import exported_by
 from resolvers.flake.read.loops import loop_calls, loop_of
 from resolvers.libraries import TOOLS
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.tool import Tool
-from resolvers.nixpkgs.fields import PLAIN, UNION
+from resolvers.nixpkgs.fields import UNION
 from resolvers.nixpkgs.imports import imported_file
 from resolvers.nixpkgs.package_sets import PACKAGE_SET, can_share, package_set_of
 from resolvers.syntax import build
@@ -55,9 +56,7 @@ from resolvers.syntax.tree import (
 from resolvers.tools.calls import function_of
 from resolvers.tools.settings import TOOL_CALLS
 
-IMPORT_FILE = Call(
-    imported_file, (Schema(opaque=OnOpaque.JOINS, dialect=PLAIN),), takes_suffix=True
-)
+IMPORT_FILE = Call(imported_file, (ARGUMENTS,), takes_suffix=True)
 _IMPORT = Schema(calls=(IMPORT_FILE,))
 
 

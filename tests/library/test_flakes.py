@@ -207,3 +207,25 @@ def test_an_output_that_builds_on_a_shared_import_stays_outside_it(output):
     merged = flat(merge(PATH, *map(per_system, texts)))
     assert "packages = import ./nix/packages.nix { };" in merged
     assert "b = 2;" in merged.partition(" in ")[2] or "packages = extended;" in merged
+
+
+@pytest.mark.parametrize(
+    ("lower", "higher", "wanted"),
+    [
+        ("hooks.shellHook", '""', "hooks.shellHook"),
+        ("hooks.shellHook", "self.checks.${system}.a.shellHook", "self.checks.${system}.a.shellHook"),
+        ('"${hooks.shellHook}\\na"', "checks.a.shellHook", '"${hooks.shellHook}\\na"'),
+        ('"${hooks.shellHook}\\na"', '"${hooks.shellHook}\\nb"', '"${hooks.shellHook}\\na\\nb"'),
+    ],
+)  # fmt: skip
+def test_the_scripts_that_are_passed_to_the_file_of_shells_add_up(lower, higher, wanted):
+    layer = per_system("""
+        with rec {
+          hooks = import ./nix/pre-commit.nix { };
+          checks.a = hooks;
+          devShells = import ./nix/shells.nix { shellHook = SCRIPT; };
+        };
+        { inherit checks devShells; }
+    """)
+    merged = merge(PATH, fill(layer, SCRIPT=lower), fill(layer, SCRIPT=higher))
+    assert f"shellHook = {wanted};" in merged
