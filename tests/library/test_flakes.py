@@ -229,3 +229,17 @@ def test_the_scripts_that_are_passed_to_the_file_of_shells_add_up(lower, higher,
     """)
     merged = merge(PATH, fill(layer, SCRIPT=lower), fill(layer, SCRIPT=higher))
     assert f"shellHook = {wanted};" in merged
+
+
+def test_a_bound_formatter_that_yields_by_its_mark_leaves_the_hooks_the_treefmt():
+    layer = per_system("""
+        with rec {
+          formatter = FORMATTER
+          checks.hooks = import ./nix/pre-commit.nix { inherit formatter; };
+        };
+        { inherit checks formatter; }
+    """)
+    treefmt = fill(layer, FORMATTER="import ./nix/fmt.nix { };")
+    merged = flat(merge(PATH, treefmt, fill(layer, FORMATTER="edge.nixfmt; # merge: default")))
+    assert "formatter = import ./nix/fmt.nix { };" in merged
+    assert "nixfmt" not in merged

@@ -24,7 +24,7 @@ from resolvers.engine.definitions.properties import peek_priority, unmarked
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.ranking import STRONGER
-from resolvers.flake.normalise.scopes import scope_of
+from resolvers.flake.normalise.scopes import exported_by, scope_of
 from resolvers.flake.read.form import Form
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.loops import loop_of
@@ -57,8 +57,14 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     # There is nothing to settle unless two layers have a formatter, or may have one.
     if len({form.source for form in layers}) < 2:
         return list(forms)
+    # For `inherit formatter;`, the value and its mark stand where the variable is bound.
+    defined = {form: [exported_by(output) or output for output in outputs[form]] for form in layers}
     priorities = {
-        form: min(map(peek_priority, outputs[form]), default=NORMAL_PRIORITY) for form in layers
+        form: min(
+            {*map(peek_priority, outputs[form] + defined[form])} - {NORMAL_PRIORITY},
+            default=NORMAL_PRIORITY,
+        )
+        for form in layers
     }
     # Only the layers with the best priority count. Split them into treefmts and plain formatters.
     top_ranked = [form for form in layers if priorities[form] == min(priorities.values())]
@@ -69,7 +75,9 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     if treefmts:
         is_settled = _enable(formatters, treefmts, edits, context)
         for form in plain:
-            _remove(outputs[form], form, edits, context)
+            # A variable that yields by its mark stays, so that its other users get the treefmt too.
+            if form in top_ranked or defined[form] == outputs[form]:
+                _remove(outputs[form], form, edits, context)
     else:
         # A treefmt that is made without treefmt-nix, such as `pkgs.treefmt`, cannot be added to.
         paths = set(map(_path_of, formatters))
@@ -77,7 +85,7 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
     if not is_settled:
         context.child("formatter").conflict(
             [
-                Definition.of(outputs[form][0]) if outputs[form] else form.definition
+                Definition.of(defined[form][0]) if outputs[form] else form.definition
                 for form in top_ranked
             ],
             "is a treefmt in one layer, and in another a formatter that cannot be added to it.",
