@@ -39,7 +39,9 @@ def _merge_scripts(scripts: list[Definition], context: Context) -> Expr:
         others = (resolved_in_layer(other.value) for other in kept if other is not script)
         if any(_installs_hooks(part) for other in others for part in nodes_of(Select, other)):
             kept.remove(script)
-            script.overridden = True
+    for script in scripts:
+        is_equal = (context.run.identities.same(script.value, other.value) for other in kept)
+        script.overridden = not any(is_equal)
     return merge_by_shape(kept, context)
 
 

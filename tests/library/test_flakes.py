@@ -243,3 +243,15 @@ def test_a_bound_formatter_that_yields_by_its_mark_leaves_the_hooks_the_treefmt(
     merged = flat(merge(PATH, treefmt, fill(layer, FORMATTER="edge.nixfmt; # merge: default")))
     assert "formatter = import ./nix/fmt.nix { };" in merged
     assert "nixfmt" not in merged
+
+
+def test_an_equal_script_for_the_file_of_shells_is_not_overridden():
+    body = """
+        with rec {
+          hooks = import ./nix/pre-commit.nix { };
+          devShells = import ./nix/shells.nix { shellHook = hooks.shellHook; };
+        };
+        { inherit devShells; }
+    """
+    for_linux = flake(fill('utils.lib.eachSystem [ "x86_64-linux" ] (system: BODY)', BODY=body))
+    assert merge(PATH, per_system(body), for_linux).count("hooks.shellHook") == 1
