@@ -3,6 +3,7 @@
 import pytest
 
 from tests.support.flakes import X86
+from tests.support.nix import evaluate
 from tests.support.placeholders import fill
 from tests.support.projects import flake_of, given_by
 
@@ -94,3 +95,57 @@ def test_a_bare_treefmt_that_hides_the_formatter_is_warned_of(shop, own, is_hidd
     )
     said = shop.add_twice(web=with_shfmt(2, "ruff", tools="self.formatter.${pkgs.system}"))
     assert ("hides the formatter of web" in said) == is_hidden
+
+
+def test_a_program_of_both_keeps_the_default_files_that_the_template_asks_for(shop):
+    shop.write(project=treefmt('{ programs.shfmt = { enable = true; includes = [ "bin/*" ]; }; }'))
+    shop.add_twice(web=treefmt("{ programs.shfmt.enable = true; }"))
+    text = shop.files()["flake.nix"]
+    assert 'settings.formatter.shfmt.includes = [ "bin/*" ];' in text and text.count("bin/*") == 1
+
+
+def with_stages(default, hooks, is_in_a_file=False):
+    settings = fill(
+        "{ src = ./.; DEFAULT hooks = HOOKS; }",
+        DEFAULT=default and fill('default_stages = [ "STAGE" ];', STAGE=default),
+        HOOKS="import ./hooks.nix" if is_in_a_file else hooks,
+    )
+    shell = fill(
+        "pkgs.mkShell { inherit (inputs.hooks.lib.${pkgs.system}.run SETTINGS) shellHook; }",
+        SETTINGS=settings,
+    )
+    flake = flake_of(shell, inputs={"hooks": "cachix/git-hooks.nix"})
+    return {"flake.nix": flake} | ({"hooks.nix": hooks} if is_in_a_file else {})
+
+
+# Calls the flake with a git-hooks.nix whose script has the stages of each hook.
+STAGES = """(file:
+  let
+    run = given: {
+      shellHook = builtins.mapAttrs (_: hook: hook.stages or given.default_stages or [ "pre-commit" ]) given.hooks;
+    };
+    outputs = (import file).outputs {
+      self = outputs;
+      hooks.lib.x86_64-linux = { inherit run; };
+      nixpkgs.lib.genAttrs = _: f: f "x86_64-linux";
+      nixpkgs.legacyPackages.x86_64-linux = { system = "x86_64-linux"; mkShell = given: given; };
+    };
+  in
+  outputs.devShells.default.shellHook)"""
+
+
+@pytest.mark.parametrize("is_in_a_file", [False, True])
+@pytest.mark.parametrize(
+    ("own", "theirs"), [("pre-push", ""), ("", "pre-push"), ("manual", "manual")]
+)
+def test_each_hook_runs_at_the_default_stages_of_each_side_that_has_it(
+    shop, own, theirs, is_in_a_file
+):
+    shop.write(
+        project=with_stages(own, "{ gofmt.enable = true; typos.enable = true; }", is_in_a_file)
+    )
+    shop.add_twice(web=with_stages(theirs, "{ ruff.enable = true; typos.enable = true; }"))
+    stages = evaluate(STAGES, [shop.project / "flake.nix"])[0]
+    own, theirs = own or "pre-commit", theirs or "pre-commit"
+    assert sorted(stages.pop("typos")) == sorted({own, theirs})
+    assert stages == {"gofmt": [own], "ruff": [theirs]}

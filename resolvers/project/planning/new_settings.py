@@ -47,8 +47,9 @@ def new_among(
                 if rest := under(here, mine, inner, name in sure):
                     new[name] = Thunk(value=rest)
             elif _holds(sides, own[name], thunk):
-                # The project has this value. If only under a condition, it is still needed.
-                if name not in sure:
+                # The project has this value. If only under a condition, it is still needed. So is
+                # an `enable` that asks for a default which the project has replaced.
+                if name not in sure or (name == "enable" and _replaces_more(tool, own, theirs)):
                     new[name] = thunk
             elif here == (tool.entries,) or not _gives_way(sides, own[name], thunk):
                 new[name] = thunk
@@ -59,7 +60,16 @@ def new_among(
     # Settings such as `src` and `projectRootFile` say where the project is, so it keeps its own.
     roots = {name for known in TOOLS for name in known.call_defaults}
     wanted = {name: thunk for name, thunk in theirs.items() if name not in roots}
-    return under((), own_settings(sides, tool), wanted, is_sure=True), lost
+    new = under((), own_settings(sides, tool), wanted, is_sure=True)
+    # Without its `default_stages`, the merge would take the template's hooks for ones of a commit.
+    if tool.entries in new and "default_stages" in wanted:
+        new["default_stages"] = wanted["default_stages"]
+    return new, lost
+
+
+def _replaces_more(tool: Tool, own: Attrs, theirs: Mapping[str, Thunk]) -> bool:
+    """Whether only the project's hook or program sets a list that has a default, as `includes`."""
+    return any(option in own and option not in theirs for option in ("includes", *tool.defaults))
 
 
 def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:

@@ -9,7 +9,7 @@ its `entries` are `programs` or `hooks`. `PROGRAM_OF` maps a formatter's package
 `nixfmt-rfc-style`, to the program of treefmt that runs it. `RIVALS["Nix"]` has those for Nix.
 """
 
-from resolvers.analysis.values import BUILTINS, NO_ENTRIES, PACKAGES, SYSTEM, Symbol, Thunk
+from resolvers.analysis.values import BUILTINS, NO_ENTRIES, PACKAGES, SYSTEM, Attrs, Symbol, Thunk
 from resolvers.libraries import TOOLS
 from resolvers.libraries.formatters import PROGRAM_OF, RIVALS
 from resolvers.libraries.tool import Tool
@@ -56,7 +56,12 @@ def package_name(linker: Linker, package: Thunk | None) -> str:
 def _enabled(linker: Linker, tool: Tool) -> dict[str, Thunk]:
     """Map each program or hook that a flake switches on to its `enable`."""
     modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
-    entries = linker.set_at(united_settings(linker, modules).get(tool.entries)) or NO_ENTRIES
+    return enabled_in(linker, tool, united_settings(linker, modules))
+
+
+def enabled_in(linker: Linker, tool: Tool, settings: Attrs) -> dict[str, Thunk]:
+    """Map each program or hook that these settings switch on to its `enable`."""
+    entries = linker.set_at(settings.get(tool.entries)) or NO_ENTRIES
     return {
         name: switch
         for name, entry in entries.items()

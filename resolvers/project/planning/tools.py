@@ -37,6 +37,7 @@ from resolvers.project.planning.changes import (
 from resolvers.project.planning.new_settings import new_among
 from resolvers.project.planning.rivals import rivals_in
 from resolvers.project.planning.sides import Sides
+from resolvers.project.planning.stages import with_own_stages
 from resolvers.project.planning.tool_settings import their_settings, unfree_defaults
 
 
@@ -44,7 +45,9 @@ def plan_settings(sides: Sides, tool: Tool) -> list[Change]:
     """Merge the template's settings into the project's, if both set the tool up."""
     if not (sides.theirs.uses_of(tool) and sides.has_tool(tool)):
         return []
-    new, lost = new_among(sides, tool, their_settings(sides, tool, follows_imports=True))
+    theirs = their_settings(sides, tool, follows_imports=True)
+    theirs = with_own_stages(sides, theirs) if tool is GIT_HOOKS else theirs
+    new, lost = new_among(sides, tool, theirs)
     return [*_rivals_left_out(sides, tool), *lost, *([MergeSettings(tool, new)] if new else [])]
 
 
