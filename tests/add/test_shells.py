@@ -441,3 +441,70 @@ def test_one_of_the_shells_that_a_function_makes_is_changed_alone(shop):
     shop.add_twice(web={"flake.nix": BUN})
     shells = given_by(shop.project, "devShells")[X86]
     assert (shells["default"]["tools"], shells["ci"]["tools"]) == (["go", "bun"], ["jq"])
+
+
+def test_two_shells_that_a_function_makes_each_gain_only_their_own(shop):
+    made = "builtins.mapAttrs (_: packages: pkgs.mkShell { inherit packages; }) { default = [ pkgs.go ]; ci = [ pkgs.jq ]; }"
+    shop.write(project={"flake.nix": flake_of("OWN").replace("{ default = OWN; }", made)})
+    both = (
+        "pkgs.mkShell { packages = [ pkgs.bun ]; }; ci = pkgs.mkShell { packages = [ pkgs.hugo ]; }"
+    )
+    assert "warning" not in shop.add_twice(web={"flake.nix": flake_of(both)})
+    shells = given_by(shop.project, "devShells")[X86]
+    assert (shells["default"]["tools"], shells["ci"]["tools"]) == (["go", "bun"], ["jq", "hugo"])
+
+
+@pytest.mark.parametrize(
+    "own", ["packages = pkgs.lib.mkForce [ pkgs.go ];", "\n# merge: force\npackages = [ pkgs.go ];"]
+)
+def test_a_forced_list_of_tools_stays_as_it_is(shop, own):
+    shop.write(project={"flake.nix": flake_of(fill("pkgs.mkShell { OWN }", OWN=own))})
+    shop.add_twice(web={"flake.nix": BUN})
+    assert given_by(shop.project, "devShells")[X86]["default"]["tools"] == ["go"]
+
+
+def test_a_forced_script_is_added_once(shop):
+    shell = 'pkgs.mkShell { shellHook = with pkgs.lib; mkForce "SCRIPT"; }'
+    shop.write(project={"flake.nix": flake_of(fill(shell, SCRIPT="run go"))})
+    shop.add_twice(web={"flake.nix": flake_of(fill(shell, SCRIPT="run bun"))})
+    assert given_by(shop.project, "devShells")[X86]["default"]["script"] == ["run go", "run bun"]
+
+
+def test_a_refusal_gives_no_line_that_is_not_the_files(shop):
+    shop.write(
+        project={"flake.nix": flake_of('pkgs.mkShell { PYTHONPATH = "src"; }')},
+        web={"flake.nix": flake_of('pkgs.mkShell { shellHook = "export PYTHONPATH=lib"; }')},
+    )
+    said = shop.add("../web", status=1).err
+    assert 'the project, line 6: "src"' in said and 'web: "export PYTHONPATH=lib"' in said
+
+
+def with_variable(kind, name, value):
+    shells = {
+        "plain": 'pkgs.mkShell { NAME = "VALUE"; }',
+        "devshell": 'pkgs.devshell.mkShell { env = [ { name = "NAME"; value = "VALUE"; } ]; }',
+    }
+    return {"flake.nix": flake_of(fill(shells[kind], NAME=name, VALUE=value))}
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs", "name"),
+    [
+        ("plain", "devshell", "PORT"),
+        ("plain", "devshell", "CFLAGS"),
+        ("devshell", "plain", "PYTHONPATH"),
+    ],
+)
+def test_a_devshell_that_would_replace_a_variable_of_the_other_shell_is_refused(
+    shop, own, theirs, name
+):
+    shop.write(project=with_variable(own, name, "1"), web=with_variable(theirs, name, "2"))
+    assert f"has `{name}` from both" in " ".join(shop.add("../web", status=1).err.split())
+
+
+def test_a_strict_shell_goes_into_the_file_of_devenv(shop):
+    shop.write(project={"devenv.nix": "{ pkgs, ... }: { packages = [ pkgs.go ]; }"})
+    shop.add_twice(
+        web={"flake.nix": flake_of("pkgs.mkShell { strictDeps = true; packages = [ pkgs.bun ]; }")}
+    )
+    assert shop.files() == {"devenv.nix": "{ pkgs, ... }: { packages = [ pkgs.go pkgs.bun ]; }"}

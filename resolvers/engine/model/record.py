@@ -14,7 +14,7 @@ from resolvers.engine.model.wording import Filler, locations_in, with_names, wit
 from resolvers.request.diagnostics import Code, Diagnostic
 from resolvers.request.errors import ConflictError, Location, NixTypeError, ResolveError
 from resolvers.request.rules import Rule
-from resolvers.syntax.tree import Binding, name_text
+from resolvers.syntax.tree import Binding, Source, name_text
 
 _MOST_REPORTED = 100
 
@@ -101,14 +101,19 @@ class Record:
         here = (decided for decided in self.decided if path and decided.path == path)
         return [definition for decided in here for definition in decided.definitions]
 
-    def raise_problems(self) -> None:
-        """Raise one error for all the broken types and conflicts, if there are any."""
-        if self.broken_types:
-            raise self.error(NixTypeError, self.broken_types + self.conflicts)
-        if self.conflicts:
-            raise self.error(ConflictError, self.conflicts)
+    def raise_problems(self, unsaved: Sequence[Source] = ()) -> None:
+        """Raise one error for all the broken types and conflicts, if there are any.
 
-    def error(self, kind: type[ResolveError], problems: Sequence[Problem]) -> ResolveError:
+        It gives no line of an `unsaved` text, which the user cannot open.
+        """
+        if self.broken_types:
+            raise self.error(NixTypeError, self.broken_types + self.conflicts, unsaved)
+        if self.conflicts:
+            raise self.error(ConflictError, self.conflicts, unsaved)
+
+    def error(
+        self, kind: type[ResolveError], problems: Sequence[Problem], unsaved: Sequence[Source] = ()
+    ) -> ResolveError:
         """Word the problems as one error. Each has its path, its sides and a remedy."""
         lines: list[str] = []
         sources: list[Location] = []
@@ -116,7 +121,8 @@ class Record:
             lines.append(f"{self.file}: {subject_of(problem.path)} {problem.what}")
             for side in problem.sides:
                 at, value = side.location, excerpt(text_of(side.written))
-                lines.append(f"  {side.source.name}, line {at.line}: {value}")
+                line = "" if side.source in unsaved else f", line {at.line}"
+                lines.append(f"  {side.source.name}{line}: {value}")
                 sources.append(at)
             lines.append(problem.remedy)
         if unreported := len(problems[_MOST_REPORTED:]):

@@ -133,7 +133,8 @@ def merge_code(place: Place, code: Snippet, edit: Edit) -> tuple[Folder, set[str
         value = context.merge(
             [Definition(with_leading(node, ()), node.start), Definition(value, value.start)]
         )
-        run.record.raise_problems()
+        is_edited = node.source.path in draft.project.changed
+        run.record.raise_problems(unsaved=run.sources if is_edited else run.sources[1:])
         # The engine may have joined two values by calling a function of its own. Define that.
         value = with_joiners(value, run)
     if edit.join:

@@ -65,13 +65,19 @@ from resolvers.project.planning.guards import guarded_shell
 from resolvers.project.planning.modules import disagree
 from resolvers.project.planning.outputs import definitions_of_output
 from resolvers.project.planning.shell_lists import new_parts
-from resolvers.project.planning.shell_presence import PLAIN_BUILDERS, SHELL_CALLS, shows_all_of
+from resolvers.project.planning.shell_modules import refuse_reset_variables
+from resolvers.project.planning.shell_presence import (
+    PLAIN_BUILDERS,
+    SHELL_CALLS,
+    shows_all_of,
+    values_in,
+)
 from resolvers.project.planning.shells import own_branches, own_shell
 from resolvers.shells.builders import CRANES, Builder
 from resolvers.shells.join import additive_shell
 from resolvers.shells.shell import PACKAGE_LISTS
 from resolvers.syntax import build
-from resolvers.syntax.tree import Expr, last_name
+from resolvers.syntax.tree import Chain, Expr, Select, SetLit, Var, last_name
 from resolvers.syntax.walk import nodes_in
 
 # The merge rule that joins two shells by Nix code, which is the third choice above.
@@ -81,6 +87,9 @@ _JOINED_WHOLE = additive_shell(Schema(calls=SHELL_CALLS)).schema
 def join_shell(draft: Draft, change: JoinShell) -> Draft:
     """Join the template's shell with the project's of the same name."""
     name, shell = change.name, linked_shell(draft.theirs, change.value)
+    for own in own_branches(draft, name):
+        if own and shell:
+            refuse_reset_variables(draft, own, shell, ("devShells", name))
     # Try to edit it in, in each of its forms. If none fits, try again with the project's shell
     # wrapped in a `mkShell`, where that loses nothing.
     forms = [*_spellings(draft, change.value, shell), *_as_modules(draft, name, shell)]
@@ -242,8 +251,9 @@ def _as_modules(draft: Draft, name: str, shell: LinkedShell | None) -> Iterator[
 def _is_shared(draft: Draft, name: str, shell: LinkedShell) -> bool:
     """Whether an edit of the shell's code would change another shell, or a package."""
     own = draft.own.value(own_shell(draft, name))
-    shells = map(draft.own.value, draft.own_entries("devShells", SYSTEM).values())
-    others = [other for other in shells if other is not own]
+    others = [
+        other for other in map(draft.own.value, _other_shells(draft, name)) if other is not own
+    ]
     if shell.takes is not Takes.SHELL:
         packages = draft.own_entries("packages", SYSTEM).values()
         others += map(draft.own.value, (*packages, draft.own_output("defaultPackage", SYSTEM)))
@@ -253,12 +263,26 @@ def _is_shared(draft: Draft, name: str, shell: LinkedShell) -> bool:
 
 def _is_in_other_shells(draft: Draft, name: str, site: Site) -> bool:
     """Whether the expression gives another shell too, as the function of a `mapAttrs` does."""
-    shells = draft.own_entries("devShells", SYSTEM)
-    sites = (site_of(shell) for other, shell in shells.items() if other != name)
     return any(
         other and other.expr is site.expr and other.environment is not site.environment
-        for other in sites
+        for other in map(site_of, _other_shells(draft, name))
     )
+
+
+def _other_shells(draft: Draft, name: str) -> Iterator[Thunk]:
+    """Yield the project's other shells, and each one that they extend, as `shells.ci` in
+
+    `ci = let base = shells.ci; in base.overrideAttrs f`.
+    """
+    for other, shell in draft.own_entries("devShells", SYSTEM).items():
+        if other == name:
+            continue
+        yield shell
+        found = linked_shell(draft.own, shell)
+        if found is None or found.takes is Takes.OVERRIDES:
+            parts = values_in(draft, shell, steps=0)
+            named = (part for part in parts if isinstance(part.expr, Select | Var))
+            yield from map(draft.own.definition_of, named)
 
 
 def _singled_out(draft: Draft, name: str) -> Draft:
@@ -268,6 +292,11 @@ def _singled_out(draft: Draft, name: str) -> Draft:
     """
 
     def join(own: Expr, _: Expr) -> Expr:
+        match own:  # another shell may have its line already
+            case Chain(operator="//", operands=[Var() as computed, SetLit() as lines]):
+                line = build.field(name, build.select(computed, name))
+                lines = build.with_entries(lines, [*lines.fields.values(), line])
+                return build.chain("//", [computed, lines], like=own)
         shells = build.let_binding("shells", own)
         entries = build.set_of(own, [build.field(name, build.select(build.use(shells), name))])
         return build.let([shells], build.chain("//", [build.use(shells), entries]))

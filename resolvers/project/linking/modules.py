@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 
 from resolvers.analysis.module_system import NOT_CONFIG
 from resolvers.analysis.sets import unconditional
-from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thunk
+from resolvers.analysis.values import LOOP, Arguments, Attrs, Closure, File, Thunk, arguments_to
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.linker import Linker
 from resolvers.project.references import Use
@@ -108,3 +108,9 @@ def _imports(linker: Linker, listed: Thunk) -> list[Thunk]:
         return [listed]
     operands = (Thunk(operand, listed.environment) for operand in expr.operands)
     return [module for operand in operands for module in _imports(linker, operand)]
+
+
+def without_priority(linker: Linker, thunk: Thunk) -> Thunk:
+    """The `value` of `lib.mkForce value`, since only a module system could read the whole."""
+    arguments = arguments_to(linker.force(thunk), "mkDefault", "mkForce", "mkOverride")
+    return arguments[-1] if arguments else thunk

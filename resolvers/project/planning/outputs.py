@@ -30,7 +30,6 @@ from resolvers.analysis.values import (
     Opaque,
     Symbol,
     Thunk,
-    arguments_to,
 )
 from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
@@ -42,6 +41,7 @@ from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.project.choices import Loss, Report
 from resolvers.project.linking.linker import Linker
+from resolvers.project.linking.modules import without_priority
 from resolvers.project.linking.own_parts import names_in
 from resolvers.project.linking.values import OutOfReachError, notes_of, priority_of, site_in_a_file
 from resolvers.project.planning.changes import (
@@ -276,9 +276,3 @@ def rank_of(thunk: Thunk) -> int:
     # file. The author did not choose them, so they count as no priority.
     priority = priority_of(thunk)
     return NORMAL_PRIORITY if priority in (OVER_A_FILE, UNDER_A_FILE) else priority
-
-
-def without_priority(linker: Linker, thunk: Thunk) -> Thunk:
-    """The `value` of `lib.mkForce value`, since only a module system could read the whole."""
-    arguments = arguments_to(linker.force(thunk), "mkDefault", "mkForce", "mkOverride")
-    return arguments[-1] if arguments else thunk

@@ -26,12 +26,14 @@ from resolvers.analysis.sets import unconditional
 from resolvers.analysis.values import BUILTINS, Attrs, Opaque, Symbol, Thunk
 from resolvers.common.patterns import dotted
 from resolvers.common.text import excerpt
+from resolvers.engine.model.definition import NORMAL_PRIORITY
 from resolvers.libraries.treefmt import TREEFMT, WRAPPER
 from resolvers.nixpkgs.portable import PORTABLE
 from resolvers.project.choices import Report
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
 from resolvers.project.linking.shells import LinkedShell, Takes
+from resolvers.project.linking.values import priority_of
 from resolvers.project.planning.rivals import package_name
 from resolvers.project.planning.shell_parts import ListPart, parts_of, tools_of
 from resolvers.project.planning.sides import Sides
@@ -128,7 +130,12 @@ def needs_the_whole_shell(sides: Sides, own: LinkedShell, lists: PartsByList) ->
     """Whether the lists must be merged with all other settings in view, not each on its own.
 
     That is so for two `python3.withPackages`, and for `venvShellHook`, which a script can disable.
+    It is also so if the project's list has a mark, which stands on its binding.
     """
+    if any(
+        priority_of(own.settings[name]) != NORMAL_PRIORITY for name in lists.keys() & own.settings
+    ):
+        return True
     theirs = {_kind(sides.theirs, part) for parts in lists.values() for part in parts}
     mine = {_kind(sides.own, part) for part in tools_of(sides.own, own.settings)}
     return not (theirs | mine).isdisjoint(ENTRY_HOOKS) or bool(theirs & mine & WITH_PACKAGES)

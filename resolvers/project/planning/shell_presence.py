@@ -23,6 +23,7 @@ from resolvers.common.patterns import Path
 from resolvers.nixpkgs.fields import IN_ORDER, search_path
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.modules import without_priority
 from resolvers.project.linking.platforms import under_guard
 from resolvers.project.linking.shells import LinkedShell, linked_shell, with_bases_unfolded
 from resolvers.project.planning.shell_parts import parts_of
@@ -60,7 +61,7 @@ def _text(sides: Sides, linker: Linker, part: str | Thunk, steps: int) -> str:
     """
     if isinstance(part, str):
         return part
-    part = under_guard(linker, linker.force(part), sides.guard) or part
+    part = without_priority(linker, under_guard(linker, linker.force(part), sides.guard) or part)
     if steps and (site := site_of(linker.definition_of(part))):
         expr, environment = linker.inside(site)
         if type(expr) is Str or (type(expr) is Chain and expr.operator == "+"):
@@ -95,7 +96,7 @@ def _has_text(sides: Sides, name: str, own: Thunk, theirs: Thunk) -> bool:
 
 def shows_value(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     """Whether the template's value stands in the code of the project's, under no condition."""
-    return any(sides.are_alike(part, theirs) for part in _values_in(sides, own, steps=0))
+    return any(sides.are_alike(part, theirs) for part in values_in(sides, own, steps=0))
 
 
 def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | None) -> bool:
@@ -110,7 +111,7 @@ def shows_all_of(sides: Sides, own: Thunk, theirs: Thunk, shell: LinkedShell | N
     `theirs` is the template's shell, and `shell` has its settings, if those can be read.
     """
     fingerprint, linker = sides.fingerprints.of_thunk, sides.own
-    found = list(_values_in(sides, own, _MOST_NESTED_SHELLS))
+    found = list(values_in(sides, own, _MOST_NESTED_SHELLS))
     fingerprints = {fingerprint(linker, value) for value in found}
     if fingerprint(sides.theirs, theirs) in fingerprints:
         return True
@@ -187,7 +188,7 @@ def _has_a_compiler(linker: Linker, joined: Sequence[Thunk]) -> bool:
     return builder in map(linker.value, joined) or any(shell.has_compiler for shell in shells)
 
 
-def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
+def values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
     """Yield an expression of the project and each one inside it, except those under a condition.
 
     A condition is a call such as `lib.optionals` or `lib.mkIf`. The call itself is yielded, but not
@@ -215,4 +216,4 @@ def _values_in(sides: Sides, thunk: Thunk, steps: int) -> Iterator[Thunk]:
         waiting += [Site(child, environment) for child in children_of(expr)]
         shell = linked_shell(linker, here) if steps and type(expr) in (Var, Apply) else None
         if shell and shell.call and shell.call.expr is not expr:
-            yield from _values_in(sides, Thunk(*shell.call), steps - 1)
+            yield from values_in(sides, Thunk(*shell.call), steps - 1)

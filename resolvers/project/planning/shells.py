@@ -19,6 +19,7 @@ from typing import NamedTuple
 from resolvers.analysis.values import SYSTEM, Thunk, arguments_to
 from resolvers.project.folders import FLAKE
 from resolvers.project.linking.models import default_packages
+from resolvers.project.linking.modules import without_priority
 from resolvers.project.linking.outputs import shells_of
 from resolvers.project.linking.shells import LinkedShell, Takes, branches_of, linked_shell
 from resolvers.project.linking.values import notes_of, site_in_a_file
@@ -28,7 +29,6 @@ from resolvers.project.planning.outputs import (
     default_package,
     plan_output,
     rank_of,
-    without_priority,
 )
 from resolvers.project.planning.shell_presence import shows_all_of
 from resolvers.project.planning.sides import Sides
