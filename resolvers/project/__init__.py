@@ -14,6 +14,7 @@ They are supported by:
 
     folders        the files of the project or of a template, with the planned changes
     choices        the command's flags, and the report for the user
+    file_choice    chooses the template's files that the project takes
     references     finds and rewrites the paths in a Nix file
     needed_files   finds the files that the new code reads though no Nix path names them
     clashes        renames a template's file if the project has another at its path

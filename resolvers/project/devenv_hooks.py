@@ -35,6 +35,7 @@ from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Source
 
 _INSTALLER = Symbol(GIT_HOOKS.title, ("shellHook",))
+_THEIR_TOOLS = Symbol(GIT_HOOKS.title, ("enabledPackages",))
 
 
 def settle_devenv_hooks(draft: Draft) -> Draft:
@@ -48,9 +49,11 @@ def settle_devenv_hooks(draft: Draft) -> Draft:
         with suppress(OutOfReachError):  # the template is refused later, as it still has the hooks
             moved = write_plan(draft, Plan(plan_settings(draft, GIT_HOOKS)))
             steps: list[Step] = [_installing]
-            if _INSTALLER in symbols_in(moved.own, filter(None, [own_shell(moved, "default")])):
-                # The call may stand in the shell's script, where no other code can name it.
-                steps.append(lambda unchanged: unchanged)
+            present = set(symbols_in(moved.own, filter(None, [own_shell(moved, "default")])))
+            if _INSTALLER in present:
+                # With their tools too, the shell needs nothing. Without, it may have to do: the
+                # call may stand in its script, where no other code can name it.
+                steps.insert(0 if _THEIR_TOOLS in present else 1, lambda unchanged: unchanged)
             moved = first_possible(moved, *steps)
             if not moved.paths:
                 return replace(moved, template=_without(draft.template, hooks.settings))

@@ -13,6 +13,7 @@ from itertools import chain, count
 
 from resolvers.analysis.inputs import Address, address_of, arguments_of_outputs, inputs_of, url_of
 from resolvers.common.text import excerpt
+from resolvers.libraries.hook_managers import HOOK_FILES
 from resolvers.pipeline import check_size
 from resolvers.project.references import Reference, references_in
 from resolvers.request.errors import NixSyntaxError
@@ -68,6 +69,12 @@ class Folder:
         """The text of a file, with the planned changes. None if there is no such file."""
         path = self.follow(path)
         return self.changed[path] if path in self.changed else self._read(path)
+
+    @property
+    def file_of_hooks(self) -> str | None:
+        """The path of a file with git hooks that Nix does not make, such as `lefthook.yml`."""
+        paths = (path for files in HOOK_FILES.values() for path in files)
+        return next(filter(self.text, paths), None)
 
     def with_files(self, texts: Mapping[str, str]) -> "Folder":
         """Make a folder like this one, in which these paths have these texts."""

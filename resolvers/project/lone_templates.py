@@ -13,12 +13,15 @@ from hashlib import sha256
 from resolvers.analysis.entries import settings_of
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
+from resolvers.libraries.devenv import DEVENV
 from resolvers.project.folders import DEVENV_FILE, Folder
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
 from resolvers.syntax.tree import Apply, Expr, Lambda, SetLit, strip_parens
 
 DEVENV_SETTINGS = "devenv.yaml"
+# The files that give a shell with no flake, each with the library whose module it is.
+LONE_SHELLS = {DEVENV_FILE: DEVENV, "shell.nix": None}
 
 # The files that have no use beside the flake, since they start the shell in another way.
 STARTERS = (DEVENV_SETTINGS, "devenv.lock", ".envrc")

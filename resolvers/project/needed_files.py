@@ -2,6 +2,7 @@
 
     poetry2nix.mkPoetryEnv { projectDir = ./.; }      reads `pyproject.toml` and `poetry.lock`
     shellHook = "pip install -r requirements.txt";    reads `requirements.txt`
+    shellHook = "lefthook install";                   reads `lefthook.yml`
 
 It also refuses a template whose Nix reads a file that neither side has.
 
@@ -12,13 +13,16 @@ of it, and the attributes that it stands `under`, such as `projectDir`.
 import posixpath
 import re
 from collections.abc import Collection
+from itertools import pairwise
 
 from resolvers.common.text import excerpt
 from resolvers.libraries.flake_utils import holds_configurations
+from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
+from resolvers.libraries.hook_managers import HOOK_FILES
 from resolvers.libraries.manifests import MANIFESTS
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.outputs import shells_of
+from resolvers.project.linking.outputs import hooks_of_devenv_file, hooks_of_the_shell, shells_of
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.references import Reference, Use
 from resolvers.request.errors import RequestError
@@ -45,8 +49,38 @@ def manifests_of(template: Folder, needed: Collection[str]) -> list[tuple[str, .
     return [MANIFESTS[argument] for argument in to_the_root if argument in MANIFESTS]
 
 
-def named_by_scripts(template: Folder, data: Collection[str]) -> set[str]:
-    """Find those of the files in `data` that a command in the script of a shell names."""
+def read_by_scripts(project: Folder, template: Folder, data: Collection[str]) -> set[str]:
+    """Find those of the files in `data` that a command in the script of a shell reads.
+
+    It may name them, or install git hooks from them, as `lefthook install` does. Refuse that if it
+    would replace the project's hooks.
+    """
+    words = _words_of_scripts(template)
+    # `$PWD/file` has lost its `$` to the pattern for words.
+    paths = {posixpath.normpath(word.removeprefix("PWD/")) for word in words}
+    programs = {posixpath.basename(word) for word, then in pairwise(words) if then == "install"}
+    for program in sorted(programs & HOOK_FILES.keys()):
+        # git-hooks.nix makes the file that `pre-commit install` reads, and fails if that is there.
+        own = project.file_of_hooks or (HOOKS_CONFIG if _has_hooks_in_nix(project) else None)
+        if own is None:
+            paths.update(HOOK_FILES[program])
+        elif own not in HOOK_FILES[program]:
+            raise RequestError(
+                f"{excerpt(template.name)} cannot be added, since its shell runs "
+                f"`{program} install`, which would replace the git hooks of your {own}. "
+                "Remove that command from a copy of the template, and add the copy."
+            )
+    return paths & set(data)
+
+
+def _has_hooks_in_nix(project: Folder) -> bool:
+    """Whether the project has git-hooks.nix, as an input or through devenv."""
+    linker, has_the_input = linked(project), project.repositories & set(GIT_HOOKS.repositories)
+    return bool(has_the_input or hooks_of_the_shell(linker) or hooks_of_devenv_file(linker))
+
+
+def _words_of_scripts(template: Folder) -> list[str]:
+    """List the words of the commands that the template's shells run when they are entered."""
     linker = linked(template)
     shells = filter(None, (linked_shell(linker, shell) for shell in shells_of(linker).values()))
     scripts = [
@@ -59,9 +93,7 @@ def named_by_scripts(template: Folder, data: Collection[str]) -> set[str]:
     )
     # A file that only a comment or an `echo` names is not read.
     commands = (line for line in text.split("\n") if not line.lstrip().startswith(("#", "echo ")))
-    words = (word for command in commands for word in _WORD.findall(command))
-    # `$PWD/file` has lost its `$` to the pattern for words.
-    return {posixpath.normpath(word.removeprefix("PWD/")) for word in words} & set(data)
+    return [word for command in commands for word in _WORD.findall(command)]
 
 
 def refuse_missing_files(

@@ -11,10 +11,9 @@ the first of these that is possible is done:
 3. The template's outputs stay in one piece, in a file that the project refers to.
 4. The template is refused, with the Nix to add by hand.
 
-After 2 or 3, the template's files that the new code refers to are taken too. A `Draft` is a copy of
-the project with such edits. Its `paths` are those files, its `lost_paths` are the files of modules
-and overlays that were not copied, and its `report` is for the user. In step 2, `plan_flake` lists
-the changes, and `write_plan` makes them on a draft.
+After 2 or 3, the template's files that the new code refers to are taken too, as `FileChoice` finds
+them. A `Draft` is a copy of the project with such edits, and its `report` is for the user. In step
+2, `plan_flake` lists the changes, and `write_plan` makes them on a draft.
 
 Words:
 - A `Folder` holds the files of one side in memory, and `Taken` records what became of a template's.
@@ -27,17 +26,16 @@ Words:
 """
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 from resolvers.analysis.entries import settings_of
 from resolvers.analysis.evaluator import OutOfStepsError
 from resolvers.analysis.inputs import url_of
 from resolvers.common.text import excerpt
 from resolvers.libraries.devenv import DEVENV
-from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.pipeline import check_count
 from resolvers.project.by_hand import refusal
 from resolvers.project.choices import Choices, Report
@@ -45,6 +43,7 @@ from resolvers.project.clashes import Clashes
 from resolvers.project.devenv_hooks import settle_devenv_hooks
 from resolvers.project.editing.draft import Draft, Step
 from resolvers.project.editing.plans import write_plan
+from resolvers.project.file_choice import FileChoice, NixTemplate
 from resolvers.project.file_merging import Taken, take_files
 from resolvers.project.folders import DEVENV_FILE, FLAKE, Folder
 from resolvers.project.joiner_files import move_joiners_out
@@ -52,17 +51,14 @@ from resolvers.project.kinds import is_a_shim
 from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import hooks_of_devenv_file
 from resolvers.project.linking.values import OutOfReachError
-from resolvers.project.lone_templates import STARTERS, flake_around
+from resolvers.project.lone_templates import LONE_SHELLS, STARTERS, flake_around
 from resolvers.project.markers import is_marked
-from resolvers.project.needed_files import manifests_of, named_by_scripts, refuse_missing_files
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
 from resolvers.project.planning.flake import plan_flake, plan_lone_shell
 from resolvers.request.dispatch import name_for
 from resolvers.syntax.printer.quoting import quoted
 
 PROJECT = "the project"
-# The files that give a shell with no flake, each with the library whose module it is.
-LONE_SHELLS = {DEVENV_FILE: DEVENV, "shell.nix": None}
 # The repositories of the libraries that install git hooks.
 _WITH_HOOKS = (*GIT_HOOKS.repositories, *DEVENV.repositories)
 
@@ -82,15 +78,6 @@ _FIRST_FLAKE = """{
     };
 }
 """
-
-
-class NixTemplate(NamedTuple):
-    """A template's folder, with the paths of the files that concern Nix."""
-
-    folder: Folder
-    paths: Collection[str]  # of its Nix files
-    data: Collection[str] = ()  # of its other files that get a new name if Nix needs both sides'
-    all_paths: Collection[str] = ()  # of all its files, with those that cannot be taken
 
 
 def plan_nix_files(
@@ -128,12 +115,15 @@ class _Addition:
             self._give_it_a_flake()
         if DEVENV_FILE in self._paths or "devenv" in self._template.repositories:
             self._settle_devenv_hooks()
-        reached = self._reached([FLAKE] if FLAKE in self._paths else [])
+        reached = self._template.reached_from(self._paths & {FLAKE}, with_folders=True)
         draft = self._edit_project(reached) if FLAKE in self._paths else None
         if draft:
             self._project.adopt(draft.project)
+            self._taken.report += draft.report
         clashes = self._clashes()
-        paths = self._files_after(draft, reached, clashes) if draft else self._all_files(clashes)
+        template = NixTemplate(self._template, self._paths, self._data, self._all_paths)
+        choice = FileChoice(template, clashes, self._choices, self._taken)
+        paths = choice.after_the_edit(draft, reached) if draft else choice.path_by_path()
         take_files(paths, clashes, self._choices, self._taken)
         self._taken.copied.discard(path_of_piece(self._template))  # the template has no such file
         return self._taken
@@ -179,51 +169,6 @@ class _Addition:
     def _clashes(self) -> Clashes:
         return Clashes(self._project, self._template, self._paths, self._data)
 
-    def _reached(self, paths: Collection[str]) -> set[str]:
-        """These files of the template, and all that they refer to, however indirectly."""
-        return self._template.reached_from(paths, with_folders=True)
-
-    def _all_files(self, clashes: Clashes) -> set[str]:
-        """Choose the Nix files to take when no flake is taken apart, and all go path by path."""
-        # `entries` are the files that are used directly. Any other is needed only through them.
-        entries = self._paths & {FLAKE, *LONE_SHELLS}
-        if not self._choices.only_dev:
-            entries |= self._paths & {"default.nix"}
-        elif FLAKE not in entries:  # a part of a project, such as settings for its treefmt
-            entries |= {path for path in self._paths if _merger_by_path(path) in _TOOL_MERGERS}
-            entries |= set(filter(clashes.merger_of, self._paths))
-        self._note_needed(self._reached(entries))
-        return self._paths & self._taken.needed if self._choices.only_dev else self._paths
-
-    def _files_after(self, draft: Draft, reached: set[str], clashes: Clashes) -> set[str]:
-        """Choose the Nix files to take after the template's flake has been edited in.
-
-        `reached` are all the files that this flake refers to. The new code may need only some.
-        """
-        template, taken = self._template, self._taken
-        taken.report += draft.report
-        needed = self._reached(draft.paths)
-        clashes.renamed = {old: new for old, new in draft.renamed.items() if old in needed}
-        self._note_needed(needed)
-        refuse_missing_files(self._project, template, needed, {*self._all_paths, *self._paths})
-        # A template's module that was overridden is still merged, if the project has one at its
-        # path. Nix files that the flake never refers to are taken too, unless only tools are.
-        modules = filter(clashes.clashes, self._reached(draft.lost_paths) & self._paths)
-        unreferenced = () if self._choices.only_dev else self._paths - reached
-        paths = (needed & self._paths) | set(filter(clashes.merger_of, modules))
-        paths |= {path for path in unreferenced if not is_a_shim(template.source(path))}
-        # `dead` are the files not to copy, since only code that stays behind refers to them.
-        taken.dead = {"flake.lock"} if self._project.text(FLAKE) is None else set()
-        in_use = self._reached([*paths, *taken.needed])
-        taken.dead |= (reached | self._paths | taken.replaced) - in_use
-        return paths
-
-    def _note_needed(self, paths: set[str]) -> None:
-        """Note the files that the new code refers to, and those that it reads in other ways."""
-        needed = self._taken.needed = paths.union(*manifests_of(self._template, paths))
-        if self._choices.only_dev and self._data:
-            needed |= named_by_scripts(self._template, self._data)
-
     def _edit_project(self, reached: set[str]) -> Draft | None:
         """Edit the template's flake into the project. None if it is to be taken as a file."""
         project, choices = self._project, self._choices
@@ -265,7 +210,7 @@ class _Addition:
             self._paths.remove(FLAKE)
             return None
         # A copy of the flake would bring a second installer of git hooks.
-        has_hooks = project.text(HOOKS_CONFIG) or hooks_of_devenv_file(linked(project))
+        has_hooks = project.file_of_hooks or hooks_of_devenv_file(linked(project))
         is_a_copy_safe = not has_hooks or template.repositories.isdisjoint(_WITH_HOOKS)
         if is_a_copy_safe and not self._choices.only_dev and self._choices.shell is None:
             return None
@@ -305,7 +250,7 @@ class _Addition:
     def _attempt(self, project: Folder, edit: Step, path: str) -> Draft:
         """Run `edit` on a new draft, unless a comment in the file `path` says that it is done."""
         # For the edit, every file that clashes gets a new name, as if none had a merger.
-        clashes, read = self._clashes(), self._reached([FLAKE])
+        clashes, read = self._clashes(), self._template.reached_from([FLAKE], with_folders=True)
         clashes.rename((self._paths - {FLAKE}) | (self._data & read), lambda _: None)
         start = Draft.read(project.copy(), self._template, self._choices, clashes.renamed)
         try:
@@ -325,19 +270,10 @@ class _Addition:
         return any(
             self._project.text(path) is not None and not self._is_a_module(path)
             for path in self._paths
-            if _merger_by_path(path) in ("env", "packages", "shells")
+            if name_for(path) in ("env", "packages", "shells")
         )
 
     def _is_a_module(self, path: str) -> bool:
         """Whether either side's file is a module of flake-parts, whatever its name."""
         sources = filter(None, (self._project.source(path), self._template.source(path)))
         return any("perSystem" in settings_of(file.root).names for file in sources if file.root)
-
-
-# The mergers of the house-style files, which all hold development tools.
-_TOOL_MERGERS = ("env", "fmt", "packages", "pre-commit", "shells")
-
-
-def _merger_by_path(path: str) -> str:
-    """Name the merger that a file gets by its path alone, such as `fmt` for `nix/fmt.nix`."""
-    return name_for(path)

@@ -20,12 +20,12 @@ from dataclasses import replace
 
 from resolvers.analysis.entries import entries_of
 from resolvers.analysis.inputs import arguments_of_outputs, inputs_of
-from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Thunk
+from resolvers.analysis.values import NO_ENTRIES, SYSTEM, Symbol, Thunk
 from resolvers.common.patterns import Path
 from resolvers.common.text import excerpt
 from resolvers.libraries.flake_parts import PER_SYSTEM
 from resolvers.libraries.flake_utils import OLD_PER_SYSTEM
-from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.project.clashes import are_alike
 from resolvers.project.editing.code import margin_of
@@ -109,8 +109,9 @@ def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
     # `reached` has each path that the template's flake refers to, also through other files.
     project, reached = draft.project, whole.reached_from([FLAKE])
     has_the_input = not whole.repositories.isdisjoint(GIT_HOOKS.repositories)
-    sets_up_hooks = has_the_input or hooks_of_the_shell(linked(whole)) is not None
-    has_hooks = draft.has_tool(GIT_HOOKS) or project.text(HOOKS_CONFIG) is not None
+    linker = linked(whole)
+    sets_up_hooks = has_the_input or hooks_of_the_shell(linker) or _may_import_hooks(linker)
+    has_hooks = draft.has_tool(GIT_HOOKS) or project.file_of_hooks is not None
     if sets_up_hooks and has_hooks:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
     # A piece with `import-tree ./modules` would read the project's files in that folder too. So
@@ -239,3 +240,10 @@ def _shell(linker: Linker, thunk: Thunk, reference: str, packages: str) -> str:
 def _selected(base: str, path: Path) -> str:
     """Write the selection `base.a.b`."""
     return ".".join([base, *(name if name == SYSTEM else attribute_name(name) for name in path)])
+
+
+def _may_import_hooks(linker: Linker) -> bool:
+    """Whether the flake imports a module such as `shared.flakeModules.git-hooks` from an input."""
+    modules = map(linker.value, linker.foreign_modules)
+    names = {name for module in modules if type(module) is Symbol for name in module.path[1:]}
+    return not names.isdisjoint((*GIT_HOOKS.repositories, GIT_HOOKS.check))

@@ -180,3 +180,25 @@ def test_two_shells_of_devenv_that_stay_apart_do_not_both_install_hooks(shop):
     shop.write(project={"flake.nix": own})
     shop.write(web={"devenv.nix": theirs, "devenv.yaml": "allowUnfree: true"})
     assert "would replace the project's" in shop.add("../web", status=1).err
+
+
+def test_the_hooks_of_devenv_are_not_installed_again_beside_the_shell_of_the_projects(shop):
+    own = """{
+      inputs.nixpkgs.url = "github:NixOS/nixpkgs";
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      inputs.git-hooks.url = "github:cachix/git-hooks.nix";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        imports = [ inputs.git-hooks.flakeModule ];
+        systems = [ "x86_64-linux" ];
+        perSystem = { config, pkgs, ... }: {
+          pre-commit.settings.hooks.statix.enable = true;
+          devShells.default = pkgs.mkShell { inputsFrom = [ config.pre-commit.devShell ]; };
+        };
+      };
+    }"""
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(
+        web={"devenv.nix": "{ languages.go.enable = true; git-hooks.hooks.govet.enable = true; }"}
+    )
+    text = shop.files()["flake.nix"]
+    assert "govet.enable = true" in text and "pre-commit.shellHook" not in text

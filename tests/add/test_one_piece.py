@@ -85,6 +85,21 @@ def test_a_piece_that_would_install_hooks_over_the_projects_is_refused(shop):
     assert "would replace the project's" in " ".join(shop.add("../web", status=1).err.split())
 
 
+def test_so_is_a_piece_that_imports_its_hooks_from_a_shared_input(shop):
+    template = """{
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      inputs.shared.url = "github:acme/shared";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        imports = [ inputs.shared.flakeModules.git-hooks inputs.shared.flakeModules.go ];
+        systems = [ "x86_64-linux" ];
+      };
+    }"""
+    shop.write(
+        project={"flake.nix": flake_of(GO), "lefthook.yml": "{}"}, web={"flake.nix": template}
+    )
+    assert "would replace the project's" in " ".join(shop.add("../web", status=1).err.split())
+
+
 def test_the_comment_at_the_top_of_a_piece_keeps_add_out_of_it(shop):
     shop.write(project={"flake.nix": flake_of("import ./shell.nix pkgs")})
     shop.write(project={"shell.nix": f"# Kept whole by nix-resolver: ops.\npkgs: {GO}\n"})

@@ -77,11 +77,39 @@ def test_a_library_that_reads_the_projects_folder_gets_its_manifest(shop, tool, 
     assert sorted(shop.files()) == ["flake.nix", *manifests]
 
 
-def test_hooks_stay_behind_where_the_project_has_a_file_for_its_own(shop):
-    shop.write(project=files(GIT) | {".pre-commit-config.yaml": "repos: []\n"})
-    assert "over your .pre-commit-config.yaml" in shop.add_twice(
-        web=with_hooks("{ a.enable = true; }")
-    )
+def installing(program, path):
+    shell = fill('pkgs.mkShell { shellHook = "PROGRAM install"; }', PROGRAM=program)
+    return files(shell) | {path: "# hooks\n"}
+
+
+@pytest.mark.parametrize(
+    ("program", "path"), [("pre-commit", ".pre-commit-config.yaml"), ("lefthook", "lefthook.yml")]
+)
+def test_a_script_that_installs_hooks_brings_their_file(shop, program, path):
+    shop.write(project=files(GIT))
+    shop.add_twice(web=installing(program, path))
+    assert set(shop.files()) == {"flake.nix", path}
+
+
+def test_no_file_takes_the_place_of_the_link_that_the_projects_installer_makes(shop):
+    shop.write(project=with_hooks("{ a.enable = true; }"))
+    shop.add_twice(web=installing("pre-commit", ".pre-commit-config.yaml"))
+    assert list(shop.files()) == ["flake.nix"]
+
+
+@pytest.mark.parametrize(
+    "own", [with_hooks("{ a.enable = true; }"), files(GIT) | {".husky/pre-commit": "npm test"}]
+)
+def test_a_script_that_would_install_other_hooks_over_the_projects_is_refused(shop, own):
+    shop.write(project=own, web=installing("lefthook", "lefthook.yml"))
+    assert "runs `lefthook install`" in " ".join(shop.add("../web", status=1).err.split())
+    assert shop.files() == own
+
+
+@pytest.mark.parametrize("path", [".pre-commit-config.yaml", "lefthook.yml", ".husky/pre-commit"])
+def test_hooks_stay_behind_where_the_project_has_a_file_for_its_own(shop, path):
+    shop.write(project=files(GIT) | {path: "# hooks\n"})
+    assert f"over your {path}" in shop.add_twice(web=with_hooks("{ a.enable = true; }"))
     assert (shell_of(shop)["tools"], shell_of(shop)["script"]) == (["git", "bun"], ["bun install"])
     assert "git-hooks" not in shop.files()["flake.nix"]
 

@@ -6,8 +6,9 @@ from itertools import permutations
 from resolvers import InternalError, ResolveError
 from resolvers.formats.lock import Input, Inputs, Lock, LockError, merged_lock
 from resolvers.project.choices import Choices
+from resolvers.project.file_choice import NixTemplate
 from resolvers.project.folders import Folder
-from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
+from resolvers.project.nix_files import PROJECT, plan_nix_files
 from resolvers.request.limits import under_limits
 from tests.support.projects import FOLDERS, files_in, flake_of
 

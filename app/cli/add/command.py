@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from resolvers import ResolveError
 from resolvers.project.choices import Choices
 from resolvers.project.folders import FLAKE
-from resolvers.project.nix_files import LONE_SHELLS
+from resolvers.project.lone_templates import LONE_SHELLS
 from resolvers.request.limits import under_limits
 
 from ...refusals import limits_from, message_of

@@ -18,10 +18,11 @@ import posixpath
 from collections.abc import Collection, Iterator, Sequence
 
 from resolvers.project.choices import Choices
+from resolvers.project.file_choice import NixTemplate
 from resolvers.project.file_merging import Taken
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.lone_templates import DEVENV_SETTINGS
-from resolvers.project.nix_files import PROJECT, NixTemplate, plan_nix_files
+from resolvers.project.nix_files import PROJECT, plan_nix_files
 
 from ..decoding import encoded
 from ..failures import RefusedError, shown

@@ -26,7 +26,7 @@ from resolvers.common.patterns import Path, dotted
 from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
 from resolvers.libraries.devenv import ONLY_FOR_FLAKES
-from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.shell_library import ShellLibrary
 from resolvers.project.choices import Report
 from resolvers.project.linking.fingerprints import symbols_in
@@ -175,7 +175,7 @@ def _hooks_left_out(sides: Sides, changes: Sequence[Change]) -> list[Report]:
         return []
     note = (
         f"The git hooks of {excerpt(sides.template.name)} stay behind, since they could not be "
-        f"installed over your {HOOKS_CONFIG}. Add those that you want to that file."
+        f"installed over your {sides.project.file_of_hooks}. Add those that you want to that file."
     )
     hooks = sides.theirs.thunk_at(settings[0], "hooks") or settings[0]
     return [sides.left_out(("hooks",), hooks, note)]

@@ -27,7 +27,7 @@ from resolvers.analysis.values import (
 )
 from resolvers.common.patterns import Path, dotted
 from resolvers.engine.model.definition import text_of
-from resolvers.libraries.git_hooks import GIT_HOOKS, HOOKS_CONFIG
+from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
 from resolvers.project.choices import Choices, Loss, Report
 from resolvers.project.folders import FLAKE, Folder
@@ -70,9 +70,9 @@ class Sides:
         )
         theirs.leaves_samples = choices.only_dev
         # The template's git hooks are not installed if the project has a file of hooks that it
-        # wrote itself, which the installer would not replace. Nor are they if its shell installs
-        # hooks already, since two installers would keep replacing each other's link.
-        has_a_config = bool(project.text(HOOKS_CONFIG)) and not sides.has_tool(GIT_HOOKS)
+        # wrote itself, which the installer would fail on or switch off. Nor are they if its shell
+        # installs hooks already, since two installers would keep replacing each other's link.
+        has_a_config = bool(project.file_of_hooks) and not sides.has_tool(GIT_HOOKS)
         has_an_installer = hooks_of_the_shell(sides.own) or sides._has_hooks_only_in_devenv_file()
         theirs.installs_hooks = not (has_a_config or has_an_installer)
         return sides
