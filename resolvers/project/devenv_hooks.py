@@ -3,9 +3,10 @@
     git-hooks.hooks = { alejandra.enable = true; typos.enable = true; };
 
 If the project installs hooks without devenv, the two installers would keep replacing each other's.
-So all of these move into the project's settings. Otherwise only a *rival* is taken out, which is a
-formatter for Nix other than the project's. The module that has them may later be copied, merged or
-taken apart, so they are removed from its text first.
+So all of these move into the project's settings, or stay behind if those are in a file such as
+`lefthook.yml`. Otherwise only a *rival* is taken out, which is a formatter for Nix other than the
+project's. The module that has them may later be copied, merged or taken apart, so they are removed
+from its text first.
 
 A `Draft` holds the project and the template, both evaluated without Nix: `theirs` is the template.
 A `Thunk` is one of its values, and an `Entry` is one that knows the binding it is `written` in.
@@ -30,7 +31,11 @@ from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
 from resolvers.project.planning.rivals import rivals_in
 from resolvers.project.planning.shells import TheirShell, own_shell, plan_shell
-from resolvers.project.planning.tools import installs_hooks_by_itself, plan_settings
+from resolvers.project.planning.tools import (
+    hooks_stay_behind,
+    installs_hooks_by_itself,
+    plan_settings,
+)
 from resolvers.syntax.edits import Edits
 from resolvers.syntax.tree import Source
 
@@ -45,6 +50,9 @@ def settle_devenv_hooks(draft: Draft) -> Draft:
     if hooks is None:
         return draft
     linker.tools = [hooks]
+    if draft.project.file_of_hooks and not draft.has_tool(GIT_HOOKS):
+        report = hooks_stay_behind(draft, hooks.settings[0])
+        return replace(draft.reporting(report), template=_without(draft.template, hooks.settings))
     if installs_hooks_by_itself(draft):
         with suppress(OutOfReachError):  # the template is refused later, as it still has the hooks
             moved = write_plan(draft, Plan(plan_settings(draft, GIT_HOOKS)))

@@ -182,8 +182,30 @@ def test_two_shells_of_devenv_that_stay_apart_do_not_both_install_hooks(shop):
     assert "would replace the project's" in shop.add("../web", status=1).err
 
 
-def test_the_hooks_of_devenv_are_not_installed_again_beside_the_shell_of_the_projects(shop):
-    own = """{
+def test_the_hooks_of_devenv_stay_behind_where_the_project_has_a_file_for_its_own(shop):
+    shop.write(project={"flake.nix": flake_of("pkgs.mkShell { }"), "lefthook.yml": "{}"})
+    module = "{ languages.go.enable = true; git-hooks.hooks.govet.enable = true; }"
+    assert "over your lefthook.yml" in shop.add_twice(web={"devenv.nix": module})
+    text = "".join(shop.files().values())
+    assert "languages.go.enable" in text and "govet" not in text
+
+
+def test_a_check_of_the_hooks_that_the_project_switches_off_stays_off(shop):
+    own = HOOKS_BY_MODULE.replace("devShells", "pre-commit.check.enable = false; devShells")
+    check = "checks = each (pkgs: { hooks = inputs.hooks.lib.${pkgs.system}.run { src = ./.; hooks.typos.enable = true; }; });"
+    shop.write(project={"flake.nix": own})
+    shop.add_twice(
+        web={
+            "flake.nix": flake_of(
+                "pkgs.mkShell { }", check, inputs={"hooks": "cachix/git-hooks.nix"}
+            )
+        }
+    )
+    text = shop.files()["flake.nix"]
+    assert "typos.enable" in text and "checks" not in text
+
+
+HOOKS_BY_MODULE = """{
       inputs.nixpkgs.url = "github:NixOS/nixpkgs";
       inputs.parts.url = "github:hercules-ci/flake-parts";
       inputs.git-hooks.url = "github:cachix/git-hooks.nix";
@@ -196,7 +218,10 @@ def test_the_hooks_of_devenv_are_not_installed_again_beside_the_shell_of_the_pro
         };
       };
     }"""
-    shop.write(project={"flake.nix": own})
+
+
+def test_the_hooks_of_devenv_are_not_installed_again_beside_the_shell_of_the_projects(shop):
+    shop.write(project={"flake.nix": HOOKS_BY_MODULE})
     shop.add_twice(
         web={"devenv.nix": "{ languages.go.enable = true; git-hooks.hooks.govet.enable = true; }"}
     )

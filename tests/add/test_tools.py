@@ -97,10 +97,22 @@ def test_a_bare_treefmt_that_hides_the_formatter_is_warned_of(shop, own, is_hidd
     assert ("hides the formatter of web" in said) == is_hidden
 
 
-def test_a_program_of_both_keeps_the_default_files_that_the_template_asks_for(shop):
-    shop.write(project=treefmt('{ programs.shfmt = { enable = true; includes = [ "bin/*" ]; }; }'))
-    shop.add_twice(web=treefmt("{ programs.shfmt.enable = true; }"))
-    text = shop.files()["flake.nix"]
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("is_imported", [False, True])
+def test_a_program_of_both_keeps_the_default_files_that_one_asks_for(shop, order, is_imported):
+    own, theirs = [
+        "{ programs.shfmt.enable = true; programs.gofmt.enable = true; }",
+        """{
+          programs.shfmt = { enable = true; includes = [ "bin/*" ]; };
+          programs.gofmt = { enable = true; excludes = [ "gen/*" ]; };
+        }""",
+    ][::order]
+    shop.write(
+        project=treefmt("{ imports = [ ./own.nix ]; }", own=own) if is_imported else treefmt(own)
+    )
+    shop.add_twice(web=treefmt(theirs))
+    text = "".join(shop.files().values())
+    assert text.count('"gen/*"') == text.count('"vendor/*"') == 1
     assert 'settings.formatter.shfmt.includes = [ "bin/*" ];' in text and text.count("bin/*") == 1
 
 
@@ -116,6 +128,15 @@ def with_stages(default, hooks, is_in_a_file=False):
     )
     flake = flake_of(shell, inputs={"hooks": "cachix/git-hooks.nix"})
     return {"flake.nix": flake} | ({"hooks.nix": hooks} if is_in_a_file else {})
+
+
+def test_stages_are_added_to_computed_hooks_once(shop):
+    computed = 'pkgs.lib.genAttrs [ "typos" ] (_: { enable = true; })'
+    shop.write(project=with_stages("pre-push", computed))
+    shop.add_twice(web=with_stages("", "{ typos.enable = true; }"))
+    assert 'typos.stages = [ "pre-push" "pre-commit" ];' in " ".join(
+        shop.files()["flake.nix"].split()
+    )
 
 
 # Calls the flake with a git-hooks.nix whose script has the stages of each hook.

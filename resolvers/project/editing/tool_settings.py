@@ -22,6 +22,7 @@ from functools import partial
 
 from resolvers.analysis.values import Attrs, Thunk
 from resolvers.libraries.tool import Tool
+from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.fields import OPTIONS
 from resolvers.project.editing.code_writer import binding, bindings
 from resolvers.project.editing.computed_settings import join_where_computed
@@ -48,8 +49,9 @@ def merge_settings(draft: Draft, tool: Tool, settings: Mapping[str, Thunk]) -> D
     # `rest` has the settings that are yet to be placed. Each step below takes some of them. First
     # come those that belong in a set which the project computes.
     draft, rest = join_where_computed(draft, tool, modules, settings)
-    if draft.choices.prefers_template:
-        # A value that overrides the project's has to replace it in the module that defines it.
+    if draft.choices.prefers_template or tool is TREEFMT:
+        # A value that overrides the project's has to replace it in the module that defines it. An
+        # `enable` of treefmt has to meet the `includes` there, which would replace its default.
         by_path: Settings = {(name,): thunk for name, thunk in rest.items()}
         draft, _ = merge_where_defined(draft, modules, by_path, settings_schema, ())
         rest, _ = new_among(draft, tool, rest)

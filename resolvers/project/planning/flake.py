@@ -54,6 +54,7 @@ from resolvers.project.planning.their_outputs import (
     their_values,
 )
 from resolvers.project.planning.tools import (
+    hooks_stay_behind,
     installs_hooks_by_itself,
     plan_settings,
     setups_for,
@@ -173,12 +174,7 @@ def _hooks_left_out(sides: Sides, changes: Sequence[Change]) -> list[Report]:
     settings = [module for use in sides.theirs.uses_of(GIT_HOOKS) for module in use.settings]
     if not settings or sides.theirs.installs_hooks or will_have(sides, GIT_HOOKS, changes):
         return []
-    note = (
-        f"The git hooks of {excerpt(sides.template.name)} stay behind, since they could not be "
-        f"installed over your {sides.project.file_of_hooks}. Add those that you want to that file."
-    )
-    hooks = sides.theirs.thunk_at(settings[0], "hooks") or settings[0]
-    return [sides.left_out(("hooks",), hooks, note)]
+    return [hooks_stay_behind(sides, settings[0])]
 
 
 def _their_outputs(sides: Sides) -> Attrs:

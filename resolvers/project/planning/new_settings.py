@@ -46,10 +46,10 @@ def new_among(
             elif mine is not None and inner is not None and not inner.is_open:
                 if rest := under(here, mine, inner, name in sure):
                     new[name] = Thunk(value=rest)
-            elif _holds(sides, own[name], thunk):
+            elif _holds(sides, own[name], thunk, adds_up=name in tool.defaults):
                 # The project has this value. If only under a condition, it is still needed. So is
-                # an `enable` that asks for a default which the project has replaced.
-                if name not in sure or (name == "enable" and _replaces_more(tool, own, theirs)):
+                # an `enable` that asks for the default `includes`, which the project has replaced.
+                if name not in sure or (name == "enable" and "includes" in own.keys() - theirs):
                     new[name] = thunk
             elif here == (tool.entries,) or not _gives_way(sides, own[name], thunk):
                 new[name] = thunk
@@ -67,11 +67,6 @@ def new_among(
     return new, lost
 
 
-def _replaces_more(tool: Tool, own: Attrs, theirs: Mapping[str, Thunk]) -> bool:
-    """Whether only the project's hook or program sets a list that has a default, as `includes`."""
-    return any(option in own and option not in theirs for option in ("includes", *tool.defaults))
-
-
 def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     """Whether the template's value simply loses. A list or a priority is left to the merge."""
     is_marked = any(priority_of(thunk) != NORMAL_PRIORITY for thunk in (own, theirs))
@@ -79,10 +74,10 @@ def _gives_way(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
     return not (sides.choices.prefers_template or is_marked or is_a_list)
 
 
-def _holds(sides: Sides, own: Thunk, theirs: Thunk) -> bool:
+def _holds(sides: Sides, own: Thunk, theirs: Thunk, adds_up: bool) -> bool:
     """Whether the project's value is the template's, or is a list with all its items."""
     mine, wanted = sides.own.value(own), sides.theirs.value(theirs)
-    # A list with no `expr` is the sum of several modules' lists.
-    if isinstance(mine, list) and isinstance(wanted, list) and own.expr is None:
+    # Some lists are a command line, but one with no `expr` is the sum of several modules' lists.
+    if isinstance(mine, list) and isinstance(wanted, list) and (adds_up or own.expr is None):
         return all(any(sides.are_alike(present, item) for present in mine) for item in wanted)
     return sides.are_alike(own, theirs)

@@ -40,6 +40,7 @@ from resolvers.libraries.tool import Tool
 from resolvers.libraries.treefmt import TREEFMT
 from resolvers.nixpkgs.modules import OVER_A_FILE, UNDER_A_FILE
 from resolvers.project.choices import Loss, Report
+from resolvers.project.linking.library_modules import tools_by_module
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.modules import without_priority
 from resolvers.project.linking.own_parts import names_in
@@ -193,6 +194,8 @@ def _is_unwanted(sides: Sides, path: Path, thunk: Thunk, planned: Planned) -> bo
     own, packages = (sides.own_output(output, SYSTEM) for output in ("checks", "packages"))
     if sides.choices.only_dev and own and packages and own.expr and own.expr is packages.expr:
         return True  # with `checks = self.packages`, a new check would be a new package too
+    if sides.choices.only_dev and tool in tools_by_module(sides.own):
+        return True  # the tool's module would give a check, had the owner not switched that off
     if tool is TREEFMT:
         return sides.choices.only_dev and None in _tools_behind(sides, "formatter", planned)
     return tool is not None and not sides.theirs.installs_hooks

@@ -16,6 +16,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from resolvers.analysis.values import INPUTS, PACKAGES, SELF, SYSTEM, Attrs, File, Symbol, Thunk
 from resolvers.common.patterns import Path
+from resolvers.common.text import excerpt
 from resolvers.libraries import TOOLS
 from resolvers.libraries.git_hooks import GIT_HOOKS
 from resolvers.libraries.tool import Tool
@@ -34,10 +35,10 @@ from resolvers.project.planning.changes import (
     ReplaceOutput,
     SetUpTool,
 )
+from resolvers.project.planning.defaults import with_defaults_kept
 from resolvers.project.planning.new_settings import new_among
 from resolvers.project.planning.rivals import rivals_in
 from resolvers.project.planning.sides import Sides
-from resolvers.project.planning.stages import with_own_stages
 from resolvers.project.planning.tool_settings import their_settings, unfree_defaults
 
 
@@ -46,8 +47,7 @@ def plan_settings(sides: Sides, tool: Tool) -> list[Change]:
     if not (sides.theirs.uses_of(tool) and sides.has_tool(tool)):
         return []
     theirs = their_settings(sides, tool, follows_imports=True)
-    theirs = with_own_stages(sides, theirs) if tool is GIT_HOOKS else theirs
-    new, lost = new_among(sides, tool, theirs)
+    new, lost = new_among(sides, tool, with_defaults_kept(sides, tool, theirs))
     return [*_rivals_left_out(sides, tool), *lost, *([MergeSettings(tool, new)] if new else [])]
 
 
@@ -60,6 +60,15 @@ def will_have(sides: Sides, tool: Tool, changes: Iterable[Change]) -> bool:
 def installs_hooks_by_itself(sides: Sides) -> bool:
     """Whether the project has git hooks, and not through the library of its flake's shell."""
     return sides.has_tool(GIT_HOOKS) and not hooks_of_the_shell(sides.own)
+
+
+def hooks_stay_behind(sides: Sides, settings: Thunk) -> Report:
+    """Report that these settings of git hooks are left out, as the project has a file of hooks."""
+    note = (
+        f"The git hooks of {excerpt(sides.template.name)} stay behind, since they could not be "
+        f"installed over your {sides.project.file_of_hooks}. Add those that you want to that file."
+    )
+    return sides.left_out(("hooks",), sides.theirs.thunk_at(settings, "hooks") or settings, note)
 
 
 def setups_for(sides: Sides, changes: Sequence[Change], earlier: Sequence[Change]) -> list[Change]:
