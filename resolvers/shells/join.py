@@ -34,7 +34,7 @@ from resolvers.shells.marked_variables import refuse_ignored_marks
 from resolvers.shells.modes import suits_overriding
 from resolvers.shells.modules import as_call, as_module_of
 from resolvers.shells.schemas import reconcile
-from resolvers.shells.scripts import refuse_clashes
+from resolvers.shells.scripts import adds_a_script, refuse_clashes
 from resolvers.shells.shell import LayerShell, is_variable, read_shell
 from resolvers.shells.stdenv import stdenv_giver
 from resolvers.syntax import build
@@ -154,8 +154,7 @@ def refuse_what_joining_undoes(groups: list[Group], context: Context) -> list[Gr
         for at, group in enumerate(groups):
             ending = [side for side in group if shells[side].ends_with_exec]
             later = [side for other in groups[at + 1 :] for side in other]
-            if ending and any(
-                shells[side].scripts or not shells[side].settings.complete for side in later
-            ):
+            earlier = [shells[side] for side in ending]
+            if ending and any(adds_a_script(shells[side], earlier, context) for side in later):
                 refuse_two_execs([*ending, *later], context)
     return groups

@@ -87,6 +87,17 @@ def refuse_clashes(shells: Sequence[LayerShell], context: Context) -> None:
                 )
 
 
+def adds_a_script(shell: LayerShell, earlier: Sequence[LayerShell], context: Context) -> bool:
+    """Whether the shell may have a script that no earlier one runs by `${ }` or by `+`."""
+    number_of = context.run.identities.of
+    scripts = (resolved(script.value) for other in earlier for script in other.scripts)
+    run = {
+        number_of(part) for script in scripts for part in _parts(script) if isinstance(part, Expr)
+    }
+    is_new = (number_of(script.value) not in run for script in shell.scripts)
+    return not shell.settings.complete or any(is_new)
+
+
 def _refuse_exports(
     shells: Sequence[LayerShell], variables: list[Binding], context: Context
 ) -> None:

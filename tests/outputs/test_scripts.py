@@ -15,6 +15,14 @@ from tests.support.merging import flat, merge, merged_value, refusal
 from tests.support.placeholders import fill
 
 
+def test_an_exec_may_come_before_a_joined_shell_whose_script_it_has_run():
+    ending = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "${setup}\\nexec zsh"; }; }'
+    later = """{ pkgs, setup }:
+        let common = { shellHook = SCRIPT; }; in { a = pkgs.mkShell (common // { A = 1; }); }"""
+    assert "mergeShells" in merge("nix/shells.nix", ending, fill(later, SCRIPT="setup"))
+    assert "`exec`" in str(refusal("nix/shells.nix", ending, fill(later, SCRIPT='"more"')))
+
+
 def test_a_script_that_both_layers_interpolate_runs_once():
     layer = '{ pkgs, setup }: { a = pkgs.mkShell { shellHook = "${setup}\\nRUN"; }; }'
     merged = merge("nix/shells.nix", layer.replace("RUN", "one"), layer.replace("RUN", "two"))
