@@ -68,6 +68,11 @@ _OLD_NAMES = {
     "processManagerCommand": "process.manager.command",
 }
 
+# The default package of each `languages.NAME` of which nixpkgs has several versions.
+TOOL_OF_LANGUAGE = {"java": "jdk", "javascript": "nodejs", "python": "python3"} | {
+    name: name for name in ("elixir", "erlang", "go", "lua", "php", "ruby", "scala", "zig")
+}
+
 # The inputs that a flake declares for devenv, and that a shell with no flake can do without.
 ONLY_FOR_FLAKES = {"devenv-root", "mk-shell-bin", "nix2container"}
 

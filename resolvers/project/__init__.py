@@ -23,6 +23,7 @@ They are supported by:
     dead_comments  tells commented-out code from comments that explain
     lone_templates gives a flake to a template that has only a `shell.nix` or a `devenv.nix`
     devenv_hooks   keeps the git hooks of a template's devenv from working against the project's
+    devenv_tools   keeps its tools from hiding the project's versions of them
     markers        the comment that stops a template from being added twice
     joiner_files   moves long generated functions out of the owner's files
 """

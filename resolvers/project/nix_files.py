@@ -41,6 +41,7 @@ from resolvers.project.by_hand import refusal
 from resolvers.project.choices import Choices, Report
 from resolvers.project.clashes import Clashes
 from resolvers.project.devenv_hooks import settle_devenv_hooks
+from resolvers.project.devenv_tools import keep_versions_first
 from resolvers.project.editing.draft import Draft, Step
 from resolvers.project.editing.plans import write_plan
 from resolvers.project.file_choice import FileChoice, NixTemplate
@@ -52,7 +53,7 @@ from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import hooks_of_devenv_file
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.lone_templates import LONE_SHELLS, STARTERS, flake_around
-from resolvers.project.markers import is_marked
+from resolvers.project.markers import is_marked, with_marker
 from resolvers.project.one_piece import add_in_one_piece, path_of_piece, stand_in_for
 from resolvers.project.planning.flake import plan_flake, plan_lone_shell
 from resolvers.request.dispatch import name_for
@@ -113,7 +114,9 @@ class _Addition:
         """Plan every change, or raise the error that refuses the template."""
         if FLAKE not in self._paths:
             self._give_it_a_flake()
-        if DEVENV_FILE in self._paths or "devenv" in self._template.repositories:
+        has_devenv = DEVENV_FILE in self._paths or "devenv" in self._template.repositories
+        before = self._project.copy() if has_devenv else None
+        if has_devenv:
             self._settle_devenv_hooks()
         reached = self._template.reached_from(self._paths & {FLAKE}, with_folders=True)
         draft = self._edit_project(reached) if FLAKE in self._paths else None
@@ -126,6 +129,8 @@ class _Addition:
         paths = choice.after_the_edit(draft, reached) if draft else choice.path_by_path()
         take_files(paths, clashes, self._choices, self._taken)
         self._taken.copied.discard(path_of_piece(self._template))  # the template has no such file
+        if before and not self._choices.prefers_template:
+            self._keep_versions_first(before)
         return self._taken
 
     def _give_it_a_flake(self) -> None:
@@ -165,6 +170,19 @@ class _Addition:
             self._project.adopt(draft.project.copy())
             self._template = draft.template.with_files({})
             self._taken.report += draft.report
+
+    def _keep_versions_first(self, before: Folder) -> None:
+        """Keep the template's devenv from hiding a tool of the project by another version."""
+        project, has_a_flake = self._project, FLAKE in self._paths
+        with suppress(OutOfReachError, OutOfStepsError, RecursionError):  # no list is in sight
+            added = Draft.read(project.copy(), self._template, self._choices, {})
+            if (ordered := keep_versions_first(linked(before), added)) is not added:
+                project.adopt(ordered.project)
+                # A second `add` would not find the template's tools inside that `mkBefore`.
+                path = FLAKE if has_a_flake and project.text(FLAKE) else DEVENV_FILE
+                theirs = self._flake_text if has_a_flake else self._template.text(DEVENV_FILE)
+                marked = with_marker(project.text(path) or "", self._template, theirs or "")
+                project.write(path, marked)
 
     def _clashes(self) -> Clashes:
         return Clashes(self._project, self._template, self._paths, self._data)

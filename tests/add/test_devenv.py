@@ -227,3 +227,25 @@ def test_the_hooks_of_devenv_are_not_installed_again_beside_the_shell_of_the_pro
     )
     text = shop.files()["flake.nix"]
     assert "govet.enable = true" in text and "pre-commit.shellHook" not in text
+
+
+NODE = "{ packages = [ pkgs.nodejs_22 ]; }"
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        {"flake.nix": flake_of(fill("pkgs.mkShell NODE", NODE=NODE))},
+        {"devenv.nix": fill("{ pkgs, ... }: NODE", NODE=NODE)},
+    ],
+)
+@pytest.mark.parametrize(("language", "is_a_rival"), [("javascript", True), ("go", False)])
+def test_the_projects_version_of_a_tool_stays_before_that_of_a_language(
+    shop, own, language, is_a_rival
+):
+    module = "{ pkgs, ... }: { packages = [ pkgs.jq ]; languages.NAME.enable = true; }"
+    shop.write(project=own)
+    shop.add_twice(web={"devenv.nix": fill(module, NAME=language)})
+    assert (
+        "packages = lib.mkBefore [ pkgs.nodejs_22" in "".join(shop.files().values())
+    ) == is_a_rival
