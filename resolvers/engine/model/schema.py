@@ -174,9 +174,7 @@ class Merger:
     name: str
     file: Schema
     finish: Callable[[Expr, Context], Expr] | None = None
-    defines_lib: bool = (
-        False  # `finish` defines `lib`, if the merge needs one and the file has none
-    )
+    defines_lib: bool = False  # `finish` defines `lib`, if the merge needs one that the file lacks
 
 
 @dataclass(slots=True, eq=False, repr=False)
