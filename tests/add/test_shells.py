@@ -508,3 +508,13 @@ def test_a_strict_shell_goes_into_the_file_of_devenv(shop):
         web={"flake.nix": flake_of("pkgs.mkShell { strictDeps = true; packages = [ pkgs.bun ]; }")}
     )
     assert shop.files() == {"devenv.nix": "{ pkgs, ... }: { packages = [ pkgs.go pkgs.bun ]; }"}
+
+
+def test_a_devshell_that_would_hide_the_projects_version_of_a_tool_is_refused(shop):
+    shop.write(
+        project={"flake.nix": flake_of("pkgs.mkShell { packages = [ pkgs.go ]; }")},
+        web={"flake.nix": flake_of("pkgs.devshell.mkShell { packages = [ pkgs.go_1_24 ]; }")},
+    )
+    assert "`go_1_24` before your `go`" in " ".join(shop.add("../web", status=1).err.split())
+    shop.add("../web", "--prefer", "template")
+    assert "go_1_24" in shop.files()["flake.nix"]

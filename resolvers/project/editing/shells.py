@@ -60,12 +60,12 @@ from resolvers.project.linking.shells import (
     with_bases_unfolded,
 )
 from resolvers.project.linking.values import OPTIONS, OutOfReachError, site_in_a_file
+from resolvers.project.planning.beside_devshell import refuse_what_devshell_hides
 from resolvers.project.planning.changes import JoinLoneShell, JoinShell
 from resolvers.project.planning.guards import guarded_shell
 from resolvers.project.planning.modules import disagree
 from resolvers.project.planning.outputs import definitions_of_output
 from resolvers.project.planning.shell_lists import new_parts
-from resolvers.project.planning.shell_modules import refuse_reset_variables
 from resolvers.project.planning.shell_presence import (
     PLAIN_BUILDERS,
     SHELL_CALLS,
@@ -89,7 +89,7 @@ def join_shell(draft: Draft, change: JoinShell) -> Draft:
     name, shell = change.name, linked_shell(draft.theirs, change.value)
     for own in own_branches(draft, name):
         if own and shell:
-            refuse_reset_variables(draft, own, shell, ("devShells", name))
+            refuse_what_devshell_hides(draft, own, shell, ("devShells", name))
     # Try to edit it in, in each of its forms. If none fits, try again with the project's shell
     # wrapped in a `mkShell`, where that loses nothing.
     forms = [*_spellings(draft, change.value, shell), *_as_modules(draft, name, shell)]

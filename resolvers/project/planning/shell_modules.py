@@ -16,15 +16,12 @@ on demand. `path` is the shell's attribute path, such as `devShells.default`, fo
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import permutations
 from typing import NamedTuple
 
 from resolvers.analysis.values import Thunk
-from resolvers.common.patterns import Path, dotted
-from resolvers.common.text import excerpt
+from resolvers.common.patterns import Path
 from resolvers.libraries.devenv import DEVENV, ONLY_FOR_FLAKES
 from resolvers.libraries.shell_library import ShellLibrary, Variables
-from resolvers.nixpkgs.fields import variable_named
 from resolvers.project.choices import Report
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.shells import LinkedShell, Takes, names_in_toml
@@ -42,7 +39,6 @@ from resolvers.project.planning.shell_parts import (
 )
 from resolvers.project.planning.shell_presence import has_setting, lines_of_text
 from resolvers.project.planning.sides import Sides
-from resolvers.request.errors import ConflictError
 from resolvers.request.rules import Rule
 from resolvers.shells.modules import fits_library
 from resolvers.shells.shell import items_of
@@ -98,7 +94,7 @@ def module_gains(
         return ModuleGains(env | script, tools, {}, lost)
     # Of two pairs with one name, the library uses the last. So a variable that the project has
     # with another value is added only if the owner prefers the template.
-    present, pairs = _items_in(sides.own, own, "env"), {}
+    present, pairs = items_in(sides.own, own, "env"), {}
     for name, thunk in variables.items():
         rival = sides.own.thunk_at(present.get(name), "value")
         if rival and has_setting(sides, name, rival, thunk):
@@ -175,7 +171,7 @@ def _settle_named_items(
         items = sides.theirs.value(new.get((option,)))
         if schema.rule is not Rule.NAMED or not isinstance(items, list):
             continue
-        present, kept = _items_in(sides.own, own, option), []
+        present, kept = items_in(sides.own, own, option), []
         for item in items:
             name = _name_of(sides.theirs, item)
             # A pair with `prefix` adds to a variable, and so takes nothing from the project's.
@@ -191,34 +187,7 @@ def _settle_named_items(
     return lost
 
 
-def refuse_reset_variables(sides: Sides, own: LinkedShell, shell: LinkedShell, path: Path) -> None:
-    """Refuse if one shell is a devshell that would replace a variable of the other, a plain one.
-
-    A devshell sets its `env` by a script, which runs after the variables of a `mkShell` are set.
-    The project's may win that way, but for a search path or flags, which have to add up.
-    """
-    both = (sides.own, own), (sides.theirs, shell)
-    for (linker, devshell), (other, plain) in permutations(both):
-        if plain.library or not devshell.library:
-            continue
-        variables = variables_of(other, plain.settings)
-        wins = (linker is sides.theirs) == sides.choices.prefers_template
-        for name, pair in _items_in(linker, devshell, "env").items():
-            # A pair with `prefix` or `eval` can build on the value that the variable has.
-            value, rival = linker.thunk_at(pair, "value"), variables.get(name)
-            if not (value and rival) or (wins and not variable_named(name)):
-                continue
-            mine, theirs = (value, rival) if linker is sides.own else (rival, value)
-            if not has_setting(sides, name, mine, theirs):
-                raise ConflictError(
-                    f"`{excerpt(dotted(path))}` has `{excerpt(name)}` from both the project and "
-                    f"{excerpt(sides.template.name)}, and the `env` of devshell would replace the "
-                    "other's. Remove one of the two, or give devshell's an `eval` in place of its "
-                    "`value`, which can add to the other's."
-                )
-
-
-def _items_in(linker: Linker, shell: LinkedShell, option: str) -> dict[str, Thunk | None]:
+def items_in(linker: Linker, shell: LinkedShell, option: str) -> dict[str, Thunk | None]:
     """Map the name of each item of a shell's `commands` or `env` to it, or to None in TOML."""
     lists = map(linker.value, linker.each_at(shell.modules, option))
     items = [item for listed in lists if isinstance(listed, list) for item in listed]
