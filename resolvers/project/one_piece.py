@@ -32,6 +32,7 @@ from resolvers.project.editing.code import margin_of
 from resolvers.project.editing.draft import Draft
 from resolvers.project.editing.plans import write_plan
 from resolvers.project.folders import FLAKE, SEALED, Folder, slug
+from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
 from resolvers.project.linking.outputs import hooks_of_the_shell, is_for_each_system, shells_of
@@ -39,6 +40,7 @@ from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
 from resolvers.project.planning.flake import plan_flake
+from resolvers.project.planning.rivals import enabled_by, is_a_rival
 from resolvers.project.planning.tools import plan_settings, uses
 from resolvers.shells.builders import Builder
 from resolvers.shells.shell import PACKAGE_LISTS
@@ -103,8 +105,8 @@ in
 def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
     """Add the stand-in, which `draft` holds, to the project. `whole` is the real template.
 
-    It raises `OutOfReachError` if both sides install git hooks, or if the piece reads a whole
-    folder in which the project has Nix files of its own.
+    It raises `OutOfReachError` if the piece's git hooks would work against the project's hooks or
+    formatter, or if it reads a whole folder in which the project has Nix files of its own.
     """
     # `reached` has each path that the template's flake refers to, also through other files.
     project, reached = draft.project, whole.reached_from([FLAKE])
@@ -114,6 +116,12 @@ def add_in_one_piece(draft: Draft, whole: Folder) -> Draft:
     has_hooks = draft.has_tool(GIT_HOOKS) or project.file_of_hooks is not None
     if sets_up_hooks and has_hooks:
         raise OutOfReachError("its git hooks cannot be moved, and would replace the project's")
+    if sets_up_hooks and _formats_with_a_rival(
+        Draft.read(project.copy(), whole, draft.choices, {})
+    ):
+        raise OutOfReachError(
+            "its git hooks cannot be moved, and would undo the project's formatter"
+        )
     # A piece with `import-tree ./modules` would read the project's files in that folder too. So
     # each must have the same text as the template's, but for line endings and outer blank space.
     # `files_under` lists a folder's Nix files, and gives none for a path that is no folder.
@@ -240,6 +248,16 @@ def _shell(linker: Linker, thunk: Thunk, reference: str, packages: str) -> str:
 def _selected(base: str, path: Path) -> str:
     """Write the selection `base.a.b`."""
     return ".".join([base, *(name if name == SYSTEM else attribute_name(name) for name in path)])
+
+
+def _formats_with_a_rival(sides: Draft) -> bool:
+    """Whether a git hook of the template formats Nix another way than the project does."""
+    linker = sides.theirs
+    symbols_in(linker, shells_of(linker).values())  # the linker notes the tools that these lead to
+    linker.tools += filter(None, [hooks_of_the_shell(linker)])
+    names = [*enabled_by(linker, GIT_HOOKS)]
+    names += enabled_by(linker, TREEFMT) if "treefmt" in names else ()
+    return any(is_a_rival(sides, name) for name in names)
 
 
 def _may_import_hooks(linker: Linker) -> bool:

@@ -100,6 +100,22 @@ def test_so_is_a_piece_that_imports_its_hooks_from_a_shared_input(shop):
     assert "would replace the project's" in " ".join(shop.add("../web", status=1).err.split())
 
 
+def test_so_is_a_piece_whose_hook_would_undo_the_projects_formatter(shop):
+    template = """{
+      inputs.parts.url = "github:hercules-ci/flake-parts";
+      inputs.git-hooks.url = "github:cachix/git-hooks.nix";
+      inputs.shared.url = "github:acme/shared";
+      outputs = inputs: inputs.parts.lib.mkFlake { inherit inputs; } {
+        imports = [ inputs.git-hooks.flakeModule inputs.shared.flakeModules.go ];
+        systems = [ "x86_64-linux" ];
+        perSystem.pre-commit.settings.hooks.nixfmt.enable = true;
+      };
+    }"""
+    own = flake_of(GO, "formatter = each (pkgs: pkgs.alejandra);")
+    shop.write(project={"flake.nix": own}, web={"flake.nix": template})
+    assert "undo the project's formatter" in " ".join(shop.add("../web", status=1).err.split())
+
+
 def test_the_comment_at_the_top_of_a_piece_keeps_add_out_of_it(shop):
     shop.write(project={"flake.nix": flake_of("import ./shell.nix pkgs")})
     shop.write(project={"shell.nix": f"# Kept whole by nix-resolver: ops.\npkgs: {GO}\n"})

@@ -23,7 +23,7 @@ def is_a_rival(sides: Sides, name: str) -> bool:
     """Whether this package, program or hook formats Nix, and the project has another for that."""
     if PROGRAM_OF.get(name) not in RIVALS["Nix"] or sides.choices.prefers_template:
         return False
-    own = [name for tool in TOOLS if sides.has_tool(tool) for name in _enabled(sides.own, tool)]
+    own = [name for tool in TOOLS if sides.has_tool(tool) for name in enabled_by(sides.own, tool)]
     own.append(package_name(sides.own, sides.own_output("formatter", SYSTEM)))
     programs = set(map(PROGRAM_OF.get, own)) & set(RIVALS["Nix"])
     return bool(programs) and PROGRAM_OF[name] not in programs
@@ -36,14 +36,14 @@ def rivals_in(sides: Sides, tool: Tool) -> dict[str, Thunk]:
     """
     return {
         name: switch
-        for name, switch in _enabled(sides.theirs, tool).items()
+        for name, switch in enabled_by(sides.theirs, tool).items()
         if is_a_rival(sides, name) or _has_under_another_name(sides, tool, name)
     }
 
 
 def _has_under_another_name(sides: Sides, tool: Tool, name: str) -> bool:
     """Whether the project lacks this program or hook, but has another that runs its formatter."""
-    own = _enabled(sides.own, tool) if name in RIVALS["Nix"] and sides.has_tool(tool) else {}
+    own = enabled_by(sides.own, tool) if name in RIVALS["Nix"] and sides.has_tool(tool) else {}
     return name not in own and any(PROGRAM_OF.get(other) == PROGRAM_OF[name] for other in own)
 
 
@@ -53,7 +53,7 @@ def package_name(linker: Linker, package: Thunk | None) -> str:
     return value.path[-1] if type(value) is Symbol and value.root == PACKAGES else ""
 
 
-def _enabled(linker: Linker, tool: Tool) -> dict[str, Thunk]:
+def enabled_by(linker: Linker, tool: Tool) -> dict[str, Thunk]:
     """Map each program or hook that a flake switches on to its `enable`."""
     modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
     return enabled_in(linker, tool, united_settings(linker, modules))
