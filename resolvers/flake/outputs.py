@@ -35,7 +35,7 @@ from resolvers.flake.read.form import Hosting, Ready, systems_for
 from resolvers.flake.read.layers import read_form
 from resolvers.flake.styles import STYLES
 from resolvers.flake.write.flake_parts import kept_systems
-from resolvers.flake.write.formatters import with_one_formatter
+from resolvers.flake.write.formatters import refuse_unformatted_systems, with_one_formatter
 from resolvers.flake.write.shared_tools import (
     definitions_of,
     refuse_hooks_beside_devenvs,
@@ -54,7 +54,7 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     """
     run = context.run
     forms = [read_form(definition, STYLES) for neighbours in runs for definition in neighbours]
-    forms = without_outranked(forms, context)
+    forms = written = without_outranked(forms, context)
     forms = with_new_names(forms, run)
     forms = without_shell_cycles(forms)
     refuse_misled_apps(forms, context)
@@ -66,6 +66,7 @@ def in_one_style(runs: Sequence[Group], context: Context) -> list[Group]:
     for neighbours in runs:
         hostings += hostings_of([form_of[definition] for definition in neighbours], run)
     _refuse_tools_apart(hostings, context)
+    refuse_unformatted_systems(written, hostings, context)
     refuse_hooks_beside_devenvs(forms, context)
     return [_written(hosting, context) for hosting in hostings]
 

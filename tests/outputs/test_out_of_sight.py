@@ -7,6 +7,7 @@ from tests.support.flakes import (
     PATH,
     UTILS,
     X86,
+    flake,
     given_by,
     outputs,
     parts,
@@ -86,3 +87,27 @@ def test_two_treefmts_in_flakes_that_stay_apart_are_refused_with_a_remedy_that_w
     assert "call it once" not in str(refusal(PATH, lower, higher))
     shells = outputs(parts("imports = [ ./shell.nix ];"), higher)["devShells"][X86]
     assert shells.keys() == {"ci", "default"}
+
+
+_TREEFMT = parts("imports = [ treefmt.flakeModule ];", "treefmt.programs.shfmt.enable = true;")
+_OLD_SHELL = """let
+  each = nixpkgs.lib.genAttrs [ "x86_64-linux" "aarch64-linux" ];
+  pkgsFor = each (system: import nixpkgs { inherit system; });
+  forAll = f: each (system: f (PKGS));
+in {
+  formatter = forAll (pkgs: pkgs.alejandra);
+  devShell = forAll (pkgs: pkgs.mkShell { packages = [ pkgs.go ]; });
+}"""
+
+
+def test_a_callback_that_is_given_a_package_set_from_a_table_can_name_its_system():
+    merged = outputs(_TREEFMT, flake(fill(_OLD_SHELL, PKGS="pkgsFor.${system}")))
+    assert merged["formatter"].keys() == {X86, "aarch64-linux"}
+    assert merged["devShells"]["aarch64-linux"]["default"]["tools"] == ["go"]
+
+
+def test_a_formatter_does_not_join_a_treefmt_that_lacks_its_system():
+    apart = flake(fill(_OLD_SHELL, PKGS="builtins.head [ pkgsFor.${system} ]"))
+    assert "not set up for aarch64-linux" in str(refusal(PATH, _TREEFMT, apart))
+    widened = _TREEFMT.replace('"x86_64-linux"', '"x86_64-linux" "aarch64-linux"')
+    assert outputs(widened, apart)["formatter"].keys() == {X86, "aarch64-linux"}

@@ -31,7 +31,7 @@ from resolvers.engine.model.run import Run
 from resolvers.engine.model.scoped import let_bindings_of, peel
 from resolvers.flake.read.form import Section
 from resolvers.flake.read.layers import scopes_and_operands
-from resolvers.flake.read.loops import Loop, given_by
+from resolvers.flake.read.loops import Loop, given_by, loop_of
 from resolvers.nixpkgs.package_sets import is_native_nixpkgs
 from resolvers.syntax import build
 from resolvers.syntax.tree import (
@@ -65,9 +65,18 @@ def system_in(section: Section) -> Expr | None:
         if value is None:
             return _named(binder, "system")
     for binder, value in given.items():
-        if value and is_native_nixpkgs(value):
+        if value and is_native_nixpkgs(_looked_up(value)):
             return system_of(_named(binder, "pkgs"))
     return None
+
+
+def _looked_up(value: Expr) -> Expr:
+    """Follow `pkgsFor.${system}` to the BODY of `pkgsFor = genAttrs systems (system: BODY);`."""
+    lookup = resolved_in_layer(value)
+    if type(lookup) is not Select or lookup.names[1:] or isinstance(lookup.names[0], str):
+        return value
+    table = loop_of(resolved_in_layer(lookup.base))
+    return table.body if table and not table.makes_all_outputs else value
 
 
 def system_of(packages: Expr) -> Expr:

@@ -15,17 +15,19 @@ priorities are equal, the *stronger* layer wins.
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 from resolvers.analysis.entries import entries_of, settings_of, together
 from resolvers.analysis.lookup import resolved, resolved_in_layer
 from resolvers.analysis.origin import origin_of
 from resolvers.analysis.usage import needed_by
+from resolvers.common.text import excerpt
 from resolvers.engine.definitions.properties import peek_priority, unmarked
 from resolvers.engine.model.definition import NORMAL_PRIORITY, Definition, weakest_first
 from resolvers.engine.model.schema import Context
 from resolvers.engine.ranking import STRONGER
 from resolvers.flake.normalise.scopes import exported_by, scope_of
-from resolvers.flake.read.form import Form
+from resolvers.flake.read.form import Form, Hosting, systems_for
 from resolvers.flake.read.layers import edited
 from resolvers.flake.read.loops import loop_of
 from resolvers.flake.read.modules import has_module, hidden_in
@@ -93,6 +95,29 @@ def with_one_formatter(forms: Sequence[Form], context: Context) -> list[Form]:
             "or mark a `formatter` that should yield with `# merge: default`.",
         )
     return [edited(form, edits) for form in forms]
+
+
+def refuse_unformatted_systems(
+    written: Sequence[Form], hostings: Sequence[Hosting], context: Context
+) -> None:
+    """Report a layer whose formatter has joined a treefmt that lacks some of its systems.
+
+    `written` are the layers as they came. Only the layers of one `Hosting` share their systems.
+    """
+    now = {form.definition: form for hosting in hostings for form in hosting.forms}
+    for own, hosting in product(written, hostings if hostings[1:] else ()):
+        outputs, theirs = _formatter_outputs(own), systems_for(hosting.forms)
+        has_moved = outputs and not _formatter_outputs(now[own.definition])
+        if not has_moved or peek_priority(outputs[0]) != NORMAL_PRIORITY:
+            continue
+        are_known = theirs and all(theirs.lists.values())
+        treefmts = [form.definition for form in hosting.forms if uses(form, TREEFMT, context)]
+        if treefmts and are_known and (missing := own.systems.names - theirs.names):
+            context.child("formatter").conflict(
+                [Definition.of(outputs[0]), *treefmts],
+                f"would join a treefmt that is not set up for {excerpt(min(missing))}.",
+                "Give both layers the same systems.",
+            )
 
 
 def _enable(
