@@ -22,7 +22,12 @@ from resolvers.project.file_merging import Taken
 from resolvers.project.folders import FLAKE, Folder
 from resolvers.project.kinds import is_a_shim
 from resolvers.project.lone_templates import LONE_SHELLS
-from resolvers.project.needed_files import manifests_of, read_by_scripts, refuse_missing_files
+from resolvers.project.needed_files import (
+    blocking_the_hooks,
+    manifests_of,
+    read_by_scripts,
+    refuse_missing_files,
+)
 from resolvers.request.dispatch import name_for
 
 # The mergers of the house-style files, such as `nix/fmt.nix`, which all hold development tools.
@@ -76,7 +81,7 @@ class FileChoice:
         paths = (needed & self._paths) | set(filter(clashes.merger_of, modules))
         paths |= {path for path in unreferenced if not is_a_shim(folder.source(path))}
         # `dead` are the files not to copy, since only code that stays behind refers to them.
-        taken.dead = {"flake.lock"} if clashes.project.text(FLAKE) is None else set()
+        taken.dead |= {"flake.lock"} if clashes.project.text(FLAKE) is None else set()
         in_use = self._reached([*paths, *taken.needed])
         taken.dead |= (reached | self._paths | taken.replaced) - in_use
         return paths
@@ -86,8 +91,9 @@ class FileChoice:
         return self._template.folder.reached_from(paths, with_folders=True)
 
     def _note_needed(self, paths: set[str]) -> None:
-        """Note the files that the new code refers to, and those that it reads in other ways."""
+        """Note the files that the new code refers to or reads, and one that must not be copied."""
         folder, data = self._template.folder, self._template.data
         needed = self._taken.needed = paths.union(*manifests_of(folder, paths))
         if data:
             needed |= read_by_scripts(self._clashes.project, folder, data)
+            self._taken.dead |= blocking_the_hooks(self._clashes.project, data)

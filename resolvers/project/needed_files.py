@@ -73,6 +73,11 @@ def read_by_scripts(project: Folder, template: Folder, data: Collection[str]) ->
     return paths & set(data)
 
 
+def blocking_the_hooks(project: Folder, data: Collection[str]) -> set[str]:
+    """Find the file in `data`, if any, that would block the installer of the project's hooks."""
+    return {HOOKS_CONFIG} if HOOKS_CONFIG in data and _has_hooks_in_nix(project) else set()
+
+
 def _has_hooks_in_nix(project: Folder) -> bool:
     """Whether the project has git-hooks.nix, as an input or through devenv."""
     linker, has_the_input = linked(project), project.repositories & set(GIT_HOOKS.repositories)

@@ -106,6 +106,12 @@ def test_a_script_that_would_install_other_hooks_over_the_projects_is_refused(sh
     assert shop.files() == own
 
 
+def test_a_file_of_hooks_that_would_block_the_projects_installer_stays_behind(shop):
+    path = ".pre-commit-config.yaml"
+    shop.write(project=with_hooks("{ a.enable = true; }"), web=files(GIT) | {path: "repos: []\n"})
+    assert path in shop.add("../web", "--all").out and path not in shop.files()
+
+
 @pytest.mark.parametrize("path", [".pre-commit-config.yaml", "lefthook.yml", ".husky/pre-commit"])
 def test_hooks_stay_behind_where_the_project_has_a_file_for_its_own(shop, path):
     shop.write(project=files(GIT) | {path: "# hooks\n"})
