@@ -24,8 +24,8 @@ LARGEST_OTHER_FILE = 10 * 2**20
 class Project:
     """The project's files. It remembers what it has read, to tell if that changes meanwhile.
 
-    `root` may not exist yet, and `nearest` is then the closest folder above it that does. `file`
-    and `obstacle` are the cached forms of `_file` and `_obstacle`.
+    `root` may not exist yet, and `nearest` is then the closest folder above it that does. `file`,
+    `follow` and `obstacle` are the cached forms of `_file`, `_follow` and `_obstacle`.
     """
 
     def __init__(self, folder: str, limits: Limits) -> None:
@@ -38,13 +38,14 @@ class Project:
         self.repository = repository_of(self.nearest)
         self._seen: dict[Path, bytes] = {}
         self._names_in = cache(_names_in)
-        self.file, self.obstacle = cache(self._file), cache(self._obstacle)
+        self.file, self.follow = cache(self._file), cache(self._follow)
+        self.obstacle = cache(self._obstacle)
 
     def _file(self, path: str) -> Path:
         """Find where the path leads, through the project's own links."""
         return Path(os.path.realpath(self.root / path))
 
-    def follow(self, path: str) -> str:
+    def _follow(self, path: str) -> str:
         """Return the path of the file that a link in the project leads to, or else the path."""
         file = self.file(path)
         return file.relative_to(self.root).as_posix() if file.is_relative_to(self.root) else path
