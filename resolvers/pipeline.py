@@ -17,7 +17,7 @@ from resolvers.engine.files import MergedFile, merge_files
 from resolvers.engine.model.record import Record
 from resolvers.engine.model.run import Run
 from resolvers.engine.model.schema import Merger
-from resolvers.output import reporting, selfcheck
+from resolvers.output import selfcheck
 from resolvers.output.bracket_marks import without_stray_marks
 from resolvers.output.names.renaming import avoid_capture
 from resolvers.request.diagnostics import Code
@@ -51,10 +51,10 @@ class Outcome:
 def load_all() -> None:
     """Import every merger and layout now, so that no request to a server waits for one."""
     import_module("ctypes")  # for the time limit
-    for module in ("explanation", "output.keep", "shells.extension"):
+    for module in ("explanation", "output.keep", "output.reporting", "shells.extension"):
         import_module(f"resolvers.{module}")
-    for module in ("hidden", "tool_bindings", "tool_options"):
-        import_module(f"resolvers.flake.write.{module}")
+    for module in ("unread_marks", "write.hidden", "write.tool_bindings", "write.tool_options"):
+        import_module(f"resolvers.flake.{module}")
     for name in (*FOR_NIX, files.FLAKE_MODULE):
         files.load(name)
 
@@ -93,6 +93,8 @@ def _merge_other_format(name: str, path: str, layers: list[Layer]) -> Outcome:
 
 def _report(outcome: Outcome, path: str, layers: list[Layer], settings: Settings) -> None:
     """Apply the setting `warnings`: refuse a merge that lost something, or say so in comments."""
+    from resolvers.output import reporting  # few requests have the setting
+
     if settings.warnings == "error":
         reporting.refuse_losses(outcome.record, layers)
         return

@@ -20,21 +20,22 @@ _NEW_SHELL = (
 # A line that ends with `exec PROGRAM ...`, at its start or after `;`, `&&` or `||`. It does not
 # match `exec 3>log`, which only redirects, or an indented `exec`, which is inside a block.
 _EXEC = re.compile(rf"(?:^|(?:;|&&|\|\|) *)(?:exec +(?![0-9]*[<>&])[^;\s][^;]*|{_NEW_SHELL});?$")
-# An `if` or a `case` that no other encloses, its end, and an `exec` of a program inside one.
-_BRANCHING = re.compile(r"(?:^|; *)(?:if|case)\s", re.MULTILINE)
+_LONGEST_EXEC = 10_000  # only this much of a line's end is searched, as the search is quadratic
+# An `if` or a `case` that no other encloses, its end, and an `exec` of a program inside one. The
+# patterns that few scripts need are compiled on first use.
+_BRANCHING = r"(?m)(?:^|; *)(?:if|case)\s"
 _END_OF_BRANCHES = re.compile(r"(?:fi|esac)[; ]*(?:#.*)?$")
-_EXEC_IN_A_BRANCH = re.compile(
-    rf"(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])|(?:^|\bthen)[ \t]*{_NEW_SHELL}(?:;|$)",
-    re.MULTILINE,
+_EXEC_IN_A_BRANCH = (
+    r"(?m)(?:^|[;&|)]|\bthen|\belse)[ \t]*exec +(?![0-9]*[<>&])"
+    rf"|(?:^|\bthen)[ \t]*{_NEW_SHELL}(?:;|$)"
 )
 # A comment, or a line of code with those that a backslash joins to it, and an `exit` below it.
 _LINE = re.compile(r"^(?:[ \t]*#.*|(?:.*\\\n)*.*(?:\nexit\b.*)?)", re.MULTILINE)
 # The parts of a script: a here-document, a comment, an operator with the line breaks that it
 # continues over, a single sign, or a word with its quotes.
-_PART = re.compile(
-    r"""(?<!<)<<-?[ '"\\]*(\w+).*?(?:\n[ \t]*\1(?=\n)|\Z)|#[^\n]*|(?:&&|\|)\s*|[;&(){}\n]"""
-    r"""|(?:\\.|'[^']*'?|"(?:\\.|[^"\\])*"?|[^\s;&|(){}<])+""",
-    re.DOTALL,
+_PART = (
+    r"""(?s)(?<!<)<<-?[ '"\\]*(\w+).*?(?:\n[ \t]*\1(?=\n)|\Z)|#[^\n]*|(?:&&|\|)\s*|[;&(){}\n]"""
+    r"""|(?:\\.|'[^']*'?|"(?:\\.|[^"\\])*"?|[^\s;&|(){}<])+"""
 )
 # What opens a block, and what ends it.
 _ENDS = {"(": ")", "{": "}", "if": "fi", "case": "esac"}
@@ -51,7 +52,7 @@ class Cut(NamedTuple):
 def cut_at_exec(script: str) -> Cut | None:
     """Cut off the `exec PROGRAM` that a script ends with, or return None if it has none."""
     *before, line = _lines_of_code(script)
-    found = _EXEC.search(line)
+    found = _EXEC.search(line, len(line) - _LONGEST_EXEC)
     line_before_exec = line[: found.start()] if found else ""
     is_quoted = any(line_before_exec.count(quote) % 2 for quote in "\"'")
     # It is no final `exec` if it is indented, in a comment, or inside an open quote.
@@ -63,22 +64,22 @@ def cut_at_exec(script: str) -> Cut | None:
 
 def stops_in_a_branch(script: str) -> bool:
     """Whether the script has a `return`, or ends with an `if` or a `case` that holds an `exec`."""
-    parts = [match[0] for match in _PART.finditer(script)] if "return" in script else []
+    parts = [match[0] for match in re.finditer(_PART, script)] if "return" in script else []
     # In a script that defines a function, a `return` is taken to leave only that.
     if "return" in parts and "function" not in parts and ("(", ")") not in pairwise(parts):
         return True
     if not _END_OF_BRANCHES.search(_lines_of_code(script)[-1]):
         return False
     text = script.strip()
-    openings = [found.start() for found in _BRANCHING.finditer(text)]
-    return bool(openings and _EXEC_IN_A_BRANCH.search(text, openings[-1]))
+    openings = [found.start() for found in re.finditer(_BRANCHING, text)]
+    return bool(openings and re.search(_EXEC_IN_A_BRANCH, text[openings[-1] :]))
 
 
 def outermost_lines(script: str) -> set[int]:
     """Number the lines, from 0, that start a command outside any block, quote or here-document."""
     found, number, starts_a_command = {0}, 0, True
     awaited: list[str] = []  # the ends of the open blocks
-    for part in (match[0] for match in _PART.finditer(script)):
+    for part in (match[0] for match in re.finditer(_PART, script)):
         number += part.count("\n")
         # `if` and `done` are keywords only at the start of a command, and not in `echo done`.
         is_syntax = starts_a_command or not part.isalpha()

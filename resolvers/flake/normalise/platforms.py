@@ -73,7 +73,7 @@ from resolvers.syntax.tree import (
 from resolvers.syntax.walk import nodes_in, nodes_of, variables_in
 
 # In a script or a variable: a folder or a command that only Linux or only macOS may have.
-_OF_THE_MACHINE = re.compile(
+_OF_THE_MACHINE = (
     r"(?<![\w}).~])/(?:Applications|Library|System|opt|run|usr(?!/bin/env))/"
     r"|\b(?:brew|xcode-select|xcodebuild|xcrun)\b"
 )
@@ -248,7 +248,8 @@ def _may_need_its_kernel(value: Expr) -> bool:
 
     It may if it uses `pkgs`, a name from a `with`, or a `let` binding that is no text.
     """
-    is_of_the_machine = type(text := resolved(value)) is Str and _OF_THE_MACHINE.search(text.text)
+    text = resolved(value)
+    is_of_the_machine = type(text) is Str and re.search(_OF_THE_MACHINE, text.text)
     return bool(is_of_the_machine) or any(
         use.withs or use.name == "pkgs" or (binding_of(use) and constant(use) is None)
         for use in variables_in(value)
