@@ -46,7 +46,7 @@ from resolvers.flake.composed import (
     settle_entries_of_one_output,
 )
 from resolvers.flake.outputs import in_one_style
-from resolvers.flake.read.loops import loop_calls, loop_of
+from resolvers.flake.read.loops import callback_of, loop_calls, loop_of
 from resolvers.flake.read.modules import extends_shells, is_mk_flake
 from resolvers.flake.sharing import IMPORT_FILE, share_bindings, share_outputs
 from resolvers.flake.shell_sets import added_to_a_set
@@ -126,8 +126,8 @@ def _by_name(member: Additive, *calls: Call) -> Additive:
 
 def _head(call: Apply, context: Context) -> Hashable:
     """Make a key that is equal for two calls that differ only in their callbacks."""
-    loop = loop_of(call)
-    head = loop.head if loop else [call.function, *call.arguments[:-1]]
+    at, _ = callback_of(call) or (len(call.arguments) - 1, False)
+    head = [call.function, *call.arguments[:at], *call.arguments[at + 1 :]]
     return tuple(map(context.run.identities.of, head))
 
 
@@ -307,8 +307,7 @@ _MK_FLAKE = Call(
 
 def _makes_all_outputs(call: Apply) -> bool | None:
     """Recognise a loop around all outputs, such as `eachDefaultSystem (system: { ... })`."""
-    loop = loop_of(call)
-    return (loop and loop.makes_all_outputs and loop.callback_at == len(call.arguments) - 1) or None
+    return callback_of(call) == (len(call.arguments) - 1, True) or None
 
 
 _ALL_OUTPUTS = Call(

@@ -47,6 +47,7 @@ class Source(LayerText):
         self.inputs: dict[str, Expr] | None = None  # a flake's, once they have been looked up
         self.urls: dict[str, str] = {}  # of the inputs that have been looked up
         self.builders: dict[Apply, int] = {}  # of the calls that have been looked up; 0 is none
+        self.callbacks: dict[Apply, tuple[int, bool] | None] = {}  # of the calls that may be loops
         self.forks: dict[str, str] = {}  # the repository that each such input is a fork of
         self.dangling: Comments = ()
         self.loose_comments: list[Comment] = []  # those that no entry follows

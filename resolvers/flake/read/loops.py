@@ -88,7 +88,10 @@ class Loop:
         """The same loop, around another callback."""
         function, *arguments = map(build.without_comments, self.head)
         arguments.insert(self.callback_at, callback)
-        return build.call(function, *arguments, like=like or callback)
+        call = build.call(function, *arguments, like=like or callback)
+        if type(callback) is Lambda and len(call.arguments) == len(self.call.arguments):
+            call.source.callbacks[call] = self.callback_at, self.makes_all_outputs
+        return call
 
 
 def loop_of(expr: Expr) -> Loop | None:
@@ -102,6 +105,18 @@ def loop_of(expr: Expr) -> Loop | None:
             except (OutOfStepsError, RecursionError):
                 return None
     return None
+
+
+def callback_of(call: Apply) -> tuple[int, bool] | None:
+    """Tell which argument of a loop is its callback, and whether that gives all outputs.
+
+    Return None if the call is no loop. The engine asks this of one call many times, so the answer
+    is kept. The rest of a `Loop` is not, since an edit elsewhere may change it.
+    """
+    known = call.source.callbacks
+    if call not in known and loop_of(call) is None:  # that notes each loop which it finds
+        known[call] = None
+    return known[call]
 
 
 def given_by(loop: Loop) -> Given:
@@ -134,10 +149,8 @@ def loop_calls(result: Schema) -> tuple[Call, Call]:
     """
 
     def has_callback_at(at: int, call: Apply) -> bool | None:
-        loop = loop_of(call) if len(call.arguments) >= -at else None
-        if loop is None or loop.makes_all_outputs:
-            return None
-        return loop.callback_at == len(call.arguments) + at or None
+        index = len(call.arguments) + at
+        return (index >= 0 and callback_of(call) == (index, False)) or None
 
     callback = Schema(body=result, parameters=("system",))
     last = Call(partial(has_callback_at, -1), (callback,))
@@ -168,6 +181,7 @@ def _run(call: Apply, at: int, callback: Lambda) -> Loop | None:
         if type(inner := strip_parens(parameters[-1].body)) is not Lambda:
             return None
         parameters.append(inner)
+    call.source.callbacks[call] = at, makes_all  # for `callback_of`
     return Loop(call, at, makes_all, probe.systems, probe.named_by, parameters, passed, *needs)
 
 

@@ -61,10 +61,12 @@ def is_file_of(tool: Tool, expr: Expr) -> bool:
 
 def may_hide(form: Form, tool: Tool, context: Context) -> bool:
     """Whether the layer has the tool's input, and code out of sight that may call it."""
+    if not has_input(tool, form.source):
+        return False
     # An opaque layer computes some of its outputs. `causes` are the imported files and unknown
     # options of a flake-parts layer, which may define anything.
     is_hidden = form.is_opaque or bool(hidden_in(form, context.run.identities).causes)
-    return has_input(tool, form.source) and (is_hidden or bool(files_given(form, tool)))
+    return is_hidden or bool(files_given(form, tool))
 
 
 def files_given(form: Form, tool: Tool) -> set[str]:
