@@ -111,3 +111,27 @@ def test_a_formatter_does_not_join_a_treefmt_that_lacks_its_system():
     assert "not set up for aarch64-linux" in str(refusal(PATH, _TREEFMT, apart))
     widened = _TREEFMT.replace('"x86_64-linux"', '"x86_64-linux" "aarch64-linux"')
     assert outputs(widened, apart)["formatter"].keys() == {X86, "aarch64-linux"}
+
+
+_TWO_PARAMETERS = """let
+  each = f: nixpkgs.lib.genAttrs [ "x86_64-linux" "aarch64-linux" ] (s: f s nixpkgs.legacyPackages.${s});
+  fmt = each (_: pkgs: treefmt.lib.evalModule pkgs ./treefmt.nix);
+in {
+  devShells = each (system: pkgs: { default = pkgs.mkShell { }; });
+  formatter = each (system: pkgs: fmt.${system}.config.build.wrapper);
+}"""
+_OWN_LOOP = """let
+  each = f: nixpkgs.lib.genAttrs [ "x86_64-linux" "aarch64-linux" ] (s: f nixpkgs.legacyPackages.${s});
+  fmt = each (pkgs: treefmt.lib.evalModule pkgs ./treefmt.nix);
+in {
+  devShells = each (pkgs: { default = pkgs.mkShell { }; });
+  checks = each (pkgs: { format = fmt.${pkgs.system}.config.build.check self; });
+  formatter = nixpkgs.lib.genAttrs [ SYSTEMS ] (system: fmt.${system}.config.build.wrapper);
+}"""
+
+
+def test_an_output_for_fewer_systems_that_cannot_follow_is_refused_with_a_remedy_that_works():
+    higher, fewer = flake(_TWO_PARAMETERS), flake(fill(_OWN_LOOP, SYSTEMS=f'"{X86}"'))
+    assert "loop over the same systems" in str(refusal(PATH, fewer, higher))
+    same = flake(fill(_OWN_LOOP, SYSTEMS=f'"{X86}" "aarch64-linux"'))
+    assert outputs(same, higher)["formatter"].keys() == {X86, "aarch64-linux"}

@@ -270,7 +270,10 @@ class Names:
         sides = [Definition(side, side.start) for side in written]
         layers = ", ".join(source.name for source in self.run.sources)
         what = f"cannot be reached from where it is used, once {layers} are merged."
-        problem = Problem((binder.name,), what, sides, "Move it to a `let` at the top of the file.")
+        remedy = "Move it to a `let` at the top of the file."
+        if binder.role is Role.PARAMETER:  # that cannot be moved
+            remedy = "In a flake, have all of this layer's outputs loop over the same systems."
+        problem = Problem((binder.name,), what, sides, remedy)
         return self.run.record.error(ConflictError, [problem])
 
 
