@@ -16,10 +16,9 @@ from resolvers.engine.model.definition import text_of
 from resolvers.libraries import SHELL_LIBRARIES, TOOLS
 from resolvers.project.editing.code import margin_of
 from resolvers.project.folders import Folder
-from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.outputs import hooks_of_the_shell, shells_of
+from resolvers.project.linking.outputs import note_tools_of, shells_of
 from resolvers.project.linking.settings import setups_of
 from resolvers.request.errors import RequestError
 from resolvers.syntax.printer.quoting import attribute_name, quoted
@@ -68,8 +67,7 @@ def refusal(project: Folder, template: Folder, reason: str) -> RequestError:
 
 def _hooks_and_programs(linker: Linker, outputs: Iterable[Thunk]) -> Iterator[tuple[str, Thunk]]:
     """Yield each git hook and each program of treefmt that these outputs use, as `hooks.typos`."""
-    symbols_in(linker, outputs)  # the linker finds a tool's setup only when a value leads to it
-    linker.tools += filter(None, [hooks_of_the_shell(linker)])
+    note_tools_of(linker, outputs)
     for tool in TOOLS:
         modules = [module for setup in setups_of(linker, tool) for module in setup.unfolded]
         for listed in linker.each_at(modules, tool.entries):

@@ -80,8 +80,10 @@ def blocking_the_hooks(project: Folder, data: Collection[str]) -> set[str]:
 
 def _has_hooks_in_nix(project: Folder) -> bool:
     """Whether the project has git-hooks.nix, as an input or through devenv."""
-    linker, has_the_input = linked(project), project.repositories & set(GIT_HOOKS.repositories)
-    return bool(has_the_input or hooks_of_the_shell(linker) or hooks_of_devenv_file(linker))
+    if not project.repositories.isdisjoint(GIT_HOOKS.repositories):
+        return True
+    linker = linked(project)
+    return bool(hooks_of_the_shell(linker) or hooks_of_devenv_file(linker))
 
 
 def _words_of_scripts(template: Folder) -> list[str]:

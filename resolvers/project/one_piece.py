@@ -32,10 +32,14 @@ from resolvers.project.editing.code import margin_of
 from resolvers.project.editing.draft import Draft
 from resolvers.project.editing.plans import write_plan
 from resolvers.project.folders import FLAKE, SEALED, Folder, slug
-from resolvers.project.linking.fingerprints import symbols_in
 from resolvers.project.linking.linker import Linker
 from resolvers.project.linking.models import linked
-from resolvers.project.linking.outputs import hooks_of_the_shell, is_for_each_system, shells_of
+from resolvers.project.linking.outputs import (
+    hooks_of_the_shell,
+    is_for_each_system,
+    note_tools_of,
+    shells_of,
+)
 from resolvers.project.linking.shells import linked_shell
 from resolvers.project.linking.values import OutOfReachError
 from resolvers.project.planning.changes import Plan
@@ -253,8 +257,7 @@ def _selected(base: str, path: Path) -> str:
 def _formats_with_a_rival(sides: Draft) -> bool:
     """Whether a git hook of the template formats Nix another way than the project does."""
     linker = sides.theirs
-    symbols_in(linker, shells_of(linker).values())  # the linker notes the tools that these lead to
-    linker.tools += filter(None, [hooks_of_the_shell(linker)])
+    note_tools_of(linker, shells_of(linker).values())
     names = [*enabled_by(linker, GIT_HOOKS)]
     names += enabled_by(linker, TREEFMT) if "treefmt" in names else ()
     return any(is_a_rival(sides, name) for name in names)

@@ -264,14 +264,14 @@ class _Extension:
     def _may_hide_a_venv(self) -> bool:
         """Whether the base may rely on `venvShellHook`, which any script switches off."""
         base, value = self._base_shell, resolved(self._base.value)
-        is_known = base.library or base.scripts or (base.builder and base.settings.complete)
+        is_known = base.library or base.scripts or base.shows_all_arguments
         # `add` reads the files that a project imports, and edits such a shell where it stands.
         return not (is_known or _is_a_modules_shell(value) or value.source.policy.is_project)
 
     def _script_of_base(self, near: Expr) -> Expr:
         """Build what the base runs on entry: its `shellHook`, or a tool that acts without one."""
         base = self._base_shell
-        shows_all_scripts = base.builder and base.settings.complete and not base.takes_from_others
+        shows_all_scripts = base.shows_all_arguments and not base.takes_from_others
         if shows_all_scripts and base.implied_script:
             return build.string(near, base.implied_script)
         if self._added.implied_script == "venvShellHook" or not self._may_hide_a_venv():

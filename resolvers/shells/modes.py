@@ -120,7 +120,7 @@ def suits_overriding(bases: Collection[LayerShell], added: Collection[LayerShell
 
 def modes_to_switch_off(base: LayerShell, added: LayerShell) -> list[str]:
     """Name the modes that an opaque shell may have, and that would take something from `added`."""
-    if base.library or (base.builder and base.settings.complete):
+    if base.library or base.shows_all_arguments:
         return []
     names = added.settings.names
     is_harmed_by = {

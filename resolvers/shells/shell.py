@@ -132,6 +132,11 @@ class LayerShell(Shell[Entries, Apply]):
         return next((path[-1] for path in paths if path and path[-1] in ENTRY_HOOKS), "")
 
     @property
+    def shows_all_arguments(self) -> bool:
+        """Whether it is a plain shell, and the text shows every argument of its call."""
+        return bool(self.builder) and self.settings.complete
+
+    @property
     def takes_from_others(self) -> bool:
         """Whether it has tools that it does not list: from `inputsFrom`, or from crane."""
         return self.builder in CRANES or "inputsFrom" in self.settings.names

@@ -78,14 +78,15 @@ def keep_defaults(
         for entry in _at_risk(entries, option):
             if entry.name in defaults:
                 _define(tool, entry, option, _strings(defaults[entry.name], entry.binding), context)
-    if not context.run.sources[0].policy.is_project:  # `add` reads the files that are imported
+    are_imports_read = context.run.sources[0].policy.is_project  # `add` reads those files
+    if not are_imports_read:
         _keep_unseen_defaults(tool, layers, entries, context)
     if tool is TREEFMT:
         _keep_default_includes(layers, entries, context)
         return
     staged = {entry.name for entry in _at_risk(entries, "stages")}
     # An imported file may have a `default_stages`, which must move no hook of another layer.
-    importing = [settings for settings in layers if _may_import_stages(settings, context)]
+    importing = [] if are_imports_read else list(filter(_may_import_stages, layers))
     for settings in (settings for settings in layers if importing and settings not in importing):
         staged |= {
             hook.name for hook in entries_in(tool, settings) if hook.relies_on_default("stages")
@@ -96,9 +97,9 @@ def keep_defaults(
         )
 
 
-def _may_import_stages(settings: Entries, context: Context) -> bool:
-    is_read = context.run.sources[0].policy.is_project  # `add` reads the files that are imported
-    return "imports" in settings.names and "default_stages" not in settings.names and not is_read
+def _may_import_stages(settings: Entries) -> bool:
+    """Whether the layer's `default_stages`, if it has any, stand in a file that it imports."""
+    return "imports" in settings.names and "default_stages" not in settings.names
 
 
 def _at_risk(entries: Sequence[ToolEntry], option: str) -> list[ToolEntry]:

@@ -104,8 +104,10 @@ def refuse_unformatted_systems(
 
     `written` are the layers as they came. Only the layers of one `Hosting` share their systems.
     """
+    if len(hostings) < 2:
+        return
     now = {form.definition: form for hosting in hostings for form in hosting.forms}
-    for own, hosting in product(written, hostings if hostings[1:] else ()):
+    for own, hosting in product(written, hostings):
         outputs, theirs = _formatter_outputs(own), systems_for(hosting.forms)
         has_moved = outputs and not _formatter_outputs(now[own.definition])
         if not has_moved or peek_priority(outputs[0]) != NORMAL_PRIORITY:

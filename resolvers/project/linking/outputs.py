@@ -62,6 +62,12 @@ def hooks_of_the_shell(linker: Linker) -> ToolUse | None:
     return _hooks_in(linker, (linked_shell(linker, thunk) for thunk in dict.fromkeys(candidates)))
 
 
+def note_tools_of(linker: Linker, outputs: Iterable[Thunk]) -> None:
+    """Add to `linker.tools` the setups that these outputs use, and the hooks of devenv's shell."""
+    symbols_in(linker, outputs)  # the linker finds a tool's setup only when a value leads to it
+    linker.tools += filter(None, [hooks_of_the_shell(linker)])
+
+
 def hooks_of_devenv_file(linker: Linker) -> ToolUse | None:
     """Find the hooks of the folder's `devenv.nix`, if that is used with no flake."""
     folder = linker.folder
